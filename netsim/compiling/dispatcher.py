@@ -10,12 +10,11 @@ import copy
 import gc
 import logging
 from collections.abc import Iterator
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 from numba import types
-from numba.core import compiler, sigutils, typing
+from numba.core import compiler, config, sigutils, typing
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.environment import Environment
@@ -33,10 +32,14 @@ _SHORT = 8  # blocks of code; copying a longer function into its callers costs m
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
-        """Numba sets up a pass manager for each function, even for the many that are only declared."""
+        """Only tidy up. Numba runs most of the optimiser here, and then again on the whole."""
         module.data_layout = self._codegen._data_layout
-        defined = [function for function in module.functions if not function.is_declaration]
-        super()._optimize_functions(SimpleNamespace(functions=defined))
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_refprune_pass()
+        passes.run(module, self._codegen._pass_builder())
 
     def _optimize_final_module(self) -> None:
         """Only the wrapper is called from outside. Knowing so, LLVM drops the many unused arguments."""
@@ -45,7 +48,8 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
                 function.linkage = llvm.Linkage.private  # `internal` would leave a symbol that others link to
                 if len(list(function.blocks)) > _SHORT:
                     function.add_function_attribute("noinline")
-        super()._optimize_final_module()
+        passes, builder = self._codegen._module_pass_manager(opt=min(config.OPT, 2))
+        passes.run(self._final_module, builder)
 
 
 class _Unoptimised(_Library):

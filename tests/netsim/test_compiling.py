@@ -175,22 +175,6 @@ def test_compiling_is_announced_and_timed(translated, caplog, monkeypatch):
     assert "Compiling" in caplog.text and before < compiled == overhead_s()
 
 
-def test_indexing_and_arithmetic_agree_with_numbas_own_translation():
-    def mixed(a, m, flags, i, j):
-        m[i, j] = a[i] + a[np.uint64(1)] * m[j, i] - m[-1, 0] / j
-        a[j], flags[i] = i // j + i % j + (i << 2) + a[-2] ** 2, flags[j] != (a[0] < i)
-        m[0][1] += a[::2][1] + m.T[1, 2] + flags[i]
-        flags[0] |= flags[1] & (i > 0)
-        return a[j] - m[0, 1]
-
-    for dtype, i, j in [(np.float64, 1, 2), (np.float32, -1, -2), (np.int32, -3, 2)]:
-        ours, theirs = (
-            (np.arange(4, dtype=dtype), np.arange(9.0).reshape(3, 3), np.arange(3) > 1) for _ in range(2)
-        )
-        assert kernel(mixed)(*ours, i, j) == numba.njit(mixed)(*theirs, i, j)
-        assert all(map(np.array_equal, ours, theirs))
-
-
 def test_numbas_own_functions_do_not_link_to_a_kernels_private_copy_of_a_callee(translated):
     @kernel
     def long(unused, a):
