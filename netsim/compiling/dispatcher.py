@@ -55,6 +55,10 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
 class _Unoptimised(_Library):
     """LLVM code that is only ever linked into other libraries."""
 
+    def add_linking_library(self, library: Any) -> None:
+        if library is not rtsys.library:  # the entry takes Numba's runtime, once
+            super().add_linking_library(library)
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -161,6 +165,7 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
         library = _Library(context.codegen(), self.__name__)
         library.enable_object_caching()
         library.add_linking_library(body.library)
+        library.add_linking_library(rtsys.library)
         with context.push_code_library(library):
             context.create_cpython_wrapper(library, description, environment, None, release_gil=True)
         entry = compiler.compile_result(

@@ -8,16 +8,30 @@ that out again.
 import operator
 from typing import Any
 
+from llvmlite.ir import InsertValue, IRBuilder
 from numba import types
 from numba.core import cgutils, ir, lowering
 
 from netsim.compiling.checking import SCALARS, direct, remembering
 
 
+class _Builder(IRBuilder):  # type: ignore[misc]
+    def extract_value(self, agg: Any, idx: Any, name: str = "") -> Any:
+        """A field that was just put in needs no instruction to take it out, as at each call of a kernel."""
+        path = list(idx) if isinstance(idx, tuple | list) else [idx]
+        while path and isinstance(agg, InsertValue) and len(agg.indices) == 1:
+            agg, path = (agg.value, path[1:]) if agg.indices[0] == path[0] else (agg.aggregate, path)
+        return super().extract_value(agg, path, name) if path else agg
+
+
 class Lower(lowering.Lower):  # type: ignore[misc]
     def init(self) -> None:
         super().init()
         self._lent = _lent(self.func_ir, self.fndesc.typemap)
+
+    def setup_function(self, fndesc: Any) -> None:
+        super().setup_function(fndesc)
+        self.builder = _Builder(self.entry_block)
 
     def lower_inst(self, inst: Any) -> None:
         if not (isinstance(inst, ir.Assign) and inst.target.name in self._lent):
@@ -62,7 +76,11 @@ class Lower(lowering.Lower):  # type: ignore[misc]
 
     def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
         signature = self.fndesc.calltypes[expr]
-        if op is operator.pow and expr.static_rhs == 2 and signature.args[0] == resty == types.float64:
+        if (
+            op is operator.pow
+            and signature.args[0] == resty == types.float64
+            and getattr(self.typeof(expr.rhs.name), "literal_value", 0) == 2
+        ):
             return self.builder.fmul(*[self._cast_var(expr.lhs, resty)] * 2)  # Numba compiles any power first
         if op in (operator.pow, operator.ipow) or not all(type(kind) in SCALARS for kind in signature.args):
             return super().lower_binop(resty, expr, op)
