@@ -62,10 +62,17 @@ def _save_with_truetype(figure: Figure, fname: Any, **options: Any) -> None:
     `PdfPages` writes its fonts when it is closed, and so must keep the user's setting.
     """
     from matplotlib import rc_context
-    from matplotlib.backends.backend_pdf import PdfPages
 
-    with rc_context({} if isinstance(fname, PdfPages) else {"pdf.fonttype": 42, "ps.fonttype": 42}):
+    with rc_context({} if hasattr(fname, "savefig") else {"pdf.fonttype": 42, "ps.fonttype": 42}):
         type(figure).savefig(figure, fname, **options)
+
+
+def logarithmic(ax: Axes) -> None:
+    """A logarithmic y axis, with plain numbers."""
+    from matplotlib.ticker import LogFormatter, StrMethodFormatter
+
+    ax.set_yscale("log", nonpositive="mask")
+    ax.yaxis.set(major_formatter=StrMethodFormatter("{x:,.10g}"), minor_formatter=LogFormatter())
 
 
 def second_axis(ax: Axes, side: Literal["top", "right"], factor: float, label: str) -> None:

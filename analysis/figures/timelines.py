@@ -86,7 +86,7 @@ def plot_throughput(
         if values.any():
             _plot(ax, *_means(edges, values), color=color, ls=dashes, lw=1.1, label=label)
     for index, name in enumerate(names if 1 < len(names) <= 6 else ()):
-        line = style.line_style((2, 3, 4, 5, 8, 13)[index]) | {"label": f"flow {style.literal(name, 24)}"}
+        line = style.line_style((2, 3, 4, 5, 8, 9)[index]) | {"label": f"flow {style.literal(name, 24)}"}
         _plot(ax, x, delivered[:, index], lw=1.1, **line)
     return _finished(ax, [trace], "throughput")
 
@@ -112,7 +112,7 @@ def plot_delay(
         x, y = _little(trace, _edges(span, step), total=False)
         _lines(ax, x, y, "flow", names, top)
         if np.nanmax(y) > _LOG_RATIO * np.nanmedian(y) > 0:
-            ax.set_yscale("log", nonpositive="mask")
+            style.logarithmic(ax)
         return _finished(ax, [trace], "delay")
     _shares_delivered(ax, trace, span, top)
     return _finished(ax, [trace], "share")
@@ -167,7 +167,7 @@ def plot_comparison(
         _plot(ax, x, y, label=style.literal(name, 60), **style.line_style(index))
         peaks += [np.nanmax(y)] if (y > 0).any() else []
     if peaks and max(peaks) > _LOG_RATIO * min(peaks):
-        ax.set_yscale("log", nonpositive="mask")
+        style.logarithmic(ax)
     return _finished(ax, traces, metric)
 
 

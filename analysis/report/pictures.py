@@ -7,6 +7,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+from matplotlib import style
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
+
 from analysis.figures.network import plot_network, plot_powers, routes
 from analysis.figures.timelines import plot_backlogs, plot_comparison, plot_delay, plot_throughput
 from analysis.metrics import naming, series
@@ -65,13 +69,9 @@ def _has_power(trace: Trace) -> bool:
 
 def _picture(title: str, plot: Callable[..., Any], most_bytes: int) -> Picture:
     """SVG, or a WebP where the drawing is too heavy. The user's own style is set aside meanwhile."""
-    from matplotlib import style
-    from matplotlib.figure import Figure
-    from matplotlib.layout_engine import ConstrainedLayoutEngine
-
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser brings its own fonts
-        figure = Figure((6.0, 3.7), layout=(layout := ConstrainedLayoutEngine()))
+        figure = Figure((6.0, 3.7), layout=(layout := TightLayoutEngine(pad=0.4)))
         plot(figure.subplots())
         layout.execute(figure)
         figure.set_layout_engine(None)  # or savefig would draw everything twice

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from analysis.report.page import write_report
 from netsim.cli import common
 
 
@@ -19,10 +20,8 @@ def report(
     as_json: common.AsJson = False,
 ) -> None:
     """Write one HTML page with the summary, verdict, figures, settings and replay of saved runs."""
-    import analysis
-
     with common.output(as_json) as emit:
-        path = analysis.write_report(runs, out, warmup=warmup, capacity=capacity, overwrite=overwrite)
+        path = write_report(runs, out, warmup=warmup, capacity=capacity, overwrite=overwrite)
         if as_json:
             emit({"report": str(path), "bytes": path.stat().st_size})
         else:
