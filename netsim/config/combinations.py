@@ -65,7 +65,7 @@ _LAWS = {
 
 
 def given_keys(scenario: Any) -> list[str]:
-    """The dotted keys that are not at their defaults."""
+    """The dotted keys that are not at their defaults, with no entry's number: `flows.priority`."""
     tables: list[tuple[str, BaseModel]] = [("", scenario), ("network.", scenario.network)]
     tables += [("flows.", flow) for flow in scenario.flows]
     return list(dict.fromkeys(prefix + key for prefix, table in tables for key in given(table)))

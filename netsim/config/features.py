@@ -20,14 +20,9 @@ _WANTS = {
 }
 
 
-def in_use(scenario: Scenario) -> list[str]:
-    """The dotted keys that are not at their defaults, with no entry's number: `flows.priority`."""
-    return given_keys(scenario)
-
-
 def refuse(scenario: Scenario, tool: str, mends: Mapping[str, str]) -> None:
     """Stop if the scenario uses a key that the tool cannot honour. `mends` says what to do about each."""
-    for key in in_use(scenario):
+    for key in given_keys(scenario):
         if mend := mends.get(key) or mends.get(_SAME.get(key, "")):
             with located(scenario):
                 raise InputError(f"{tool} does not honour {key}. {mend}")
@@ -35,7 +30,7 @@ def refuse(scenario: Scenario, tool: str, mends: Mapping[str, str]) -> None:
 
 def check_scenario(scenario: Scenario, kind: plugins.Kind, spec: Any, plugin: Any) -> None:
     """Stop if a plug-in `refuses` a key that is in use, or `needs` one that is not."""
-    used = in_use(scenario)
+    used = given_keys(scenario)
     if "traffic" in declared(plugin, "needs") and scenario.total_rate > 0:
         used.append("traffic")
     with located(scenario):
