@@ -9,6 +9,9 @@ import numpy as np
 from netsim import InputError, Network, WeightRule
 from netsim.toolkit import Floats, Ints, State
 
+# For conflict graphs. Chosen on random ones of 100 nodes; values nearby move the delay by a few per cent.
+_STRETCH, _ROUNDS, _BEND = 10, 16, 0.75
+
 
 def shortest_path(queues: Floats, network: Network, *, bias: float = 2.0) -> Floats:
     """Differential backlog with a bias towards the shortest path, for low delay.
@@ -19,7 +22,8 @@ def shortest_path(queues: Floats, network: Network, *, bias: float = 2.0) -> Flo
     """
     if isinstance(bias, bool) or not isinstance(bias, Real) or not 0 <= bias < inf:
         raise InputError(f"Weight rule 'shortest-path': option bias is {bias!r}. Give a number, 0 or more.")
-    capacity, nearer = _geometry(network)
+    nearer = _nearer(network if network.cliques is None else network.mean)
+    capacity = np.where(network.capacity_alone > 0, network.capacity_alone, inf)  # no rate, so no weight
     held = queues[network.tx]
     weight = np.maximum(held - queues[network.rx] + bias * nearer, 0.0)
     return np.asarray(weight * np.minimum(held / capacity[:, None], 1.0))
@@ -45,13 +49,12 @@ class FixedRoute(WeightRule):
 
 
 @lru_cache(maxsize=1)  # a network is the same object for as long as its channel holds
-def _geometry(network: Network) -> tuple[Floats, Floats]:
-    """Each link's capacity alone, and by how many packets it brings each flow nearer: 0 with no path left."""
+def _nearer(network: Network) -> Floats:
+    """(links, flows) By how many packets of height each link brings each flow nearer: 0 with no path left."""
     height = _height_under_sinr(network) if network.cliques is None else _height_under_conflicts(network)
     with np.errstate(invalid="ignore"):
         nearer = height[network.tx] - height[network.rx]
-    capacity = np.where(network.capacity_alone > 0, network.capacity_alone, inf)  # no rate, so no weight
-    return capacity, np.nan_to_num(nearer, nan=0.0, posinf=0.0, neginf=-1e100)
+    return np.nan_to_num(nearer, nan=0.0, posinf=0.0, neginf=-1e100)
 
 
 def _height_under_sinr(network: Network) -> Floats:
@@ -64,24 +67,48 @@ def _height_under_conflicts(network: Network) -> Floats:
     """A link moves up to its full rate at once, so the unit is the mean rate.
 
     A hop holds its ends for a whole slot however fast it is, so each adds 1 / unit to the distance. The
-    square root steepens the slope near the destination: serving first what is nearly home shortens queues.
+    slope is steeper near the destination: serving first what is nearly home shortens queues.
     """
     rates = network.capacity_alone[network.usable & (network.capacity_alone > 0)]
     unit = rates.mean() if len(rates) else 1.0
-    distance = paths(network, per_hop=1 / unit)[0]
+    distance = paths(network, _crowded(network, 1 / unit + _airtime(network)))[0]
     reached = distance[(distance > 0) & (distance < inf)]
     typical = np.median(reached) if len(reached) else 1.0
-    return np.asarray(2 * unit**2 * np.sqrt(typical * distance))  # of slope unit² at the typical distance
+    return np.asarray(unit**2 * typical * (distance / typical) ** _BEND / _BEND)  # of slope unit² at typical
 
 
-def paths(network: Network, per_hop: float = 0.0) -> tuple[Floats, Ints]:
+def _crowded(network: Network, length: Floats) -> Floats:
+    """The links' lengths, stretched at the nodes that many paths cross, since packets wait there.
+
+    Sources are not known, so every node sends to each destination. Each round routes them by the crowding
+    of the rounds so far, which spreads them until only true bottlenecks stay crowded.
+    """
+    crossings, stretched = np.zeros(len(network.ids)), length
+    for _ in range(_ROUNDS):
+        next_hop = paths(network, stretched)[1]
+        node, flow = np.nonzero(next_hop >= 0)
+        while len(node):
+            ahead = next_hop[node, flow]
+            crossings += np.bincount(np.append(node, ahead), minlength=len(crossings))
+            going = next_hop[ahead, flow] >= 0
+            node, flow = ahead[going], flow[going]
+        stretch = 1 + _STRETCH * (crossings / max(crossings.max(), 1)) ** 2
+        stretched = length * (stretch[network.tx] + stretch[network.rx]) / 2
+    return stretched
+
+
+def _airtime(network: Network) -> Floats:
+    return 1 / np.maximum(network.capacity_alone, 1e-100)
+
+
+def paths(network: Network, length: Floats | None = None) -> tuple[Floats, Ints]:
     """(nodes, flows) twice: the distance to the destination, and the next node, negative if there is none."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
     on, nodes = network.usable & (network.capacity_alone > 0), len(network.ids)
-    length = per_hop + 1 / np.maximum(network.capacity_alone[on], 1e-100)
-    backwards = csr_array((length, (network.rx[on], network.tx[on])), shape=(nodes, nodes))
+    length = _airtime(network) if length is None else length
+    backwards = csr_array((length[on], (network.rx[on], network.tx[on])), shape=(nodes, nodes))
     sinks, sink = np.unique(network.destination, return_inverse=True)
     distance, next_hop = dijkstra(backwards, indices=sinks, return_predecessors=True)
     return distance[sink].T, next_hop[sink].T.astype(np.int64)

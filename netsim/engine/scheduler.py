@@ -77,7 +77,7 @@ class Scheduler:
         if self._problem is None:
             self._views = views = self._channel.at(self.slot)
             weight, flow = self.weigher(self.queues, views.seen, self.slot, self._state)
-            price = self._limit.price(weight, views.mean, self._price) if self._limit else self._price
+            price = self._limit.price(weight, views.seen.mean, self._price) if self._limit else self._price
             self._problem = Problem(
                 views.seen, weight, flow, self.queues, self.slot, self._rng, price, self.weigher.starts
             )
@@ -138,10 +138,8 @@ class Scheduler:
         return Slot(self.slot, sent.links, sent.values, first, hears, new, refused, emptied, tally, landed)
 
     def _state(self) -> State:
-        views, ages = self._views, self.air.ages(self.slot, self.queues) if self.air else None
-        return State(
-            self.queues, views.seen, views.mean, self.slot, self._rule_rng, next(self._offered), ages
-        )
+        seen, ages = self._views.seen, self.air.ages(self.slot, self.queues) if self.air else None
+        return State(self.queues, seen, seen.mean, self.slot, self._rule_rng, next(self._offered), ages)
 
 
 @kernel

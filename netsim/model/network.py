@@ -42,11 +42,17 @@ class Network:
     interference: str = "sinr"  # "sinr", or a conflict graph: "node" or "two-hop"
     cliques: "csr_array | None" = None  # (cliques, links) of a conflict graph: one link of a row may be on
     given_rates: Floats | None = None  # (links,), where a conflict graph's rates do not come from gains
+    _unfaded: "Network | None" = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 frozen(value)
+
+    @property
+    def mean(self) -> "Network":
+        """The network before fading: the same object until a failure, a repair or a move."""
+        return self._unfaded or self
 
     def capacity(self, sinr: Floats) -> Floats:
         """Packets a slot at each SINR: rate_scale * log(1 + sinr / sinr_gap), or the highest step reached."""

@@ -27,7 +27,6 @@ class Views(NamedTuple):
 
     true: Network
     seen: Network  # with the gains of `csi_delay_slots` ago, and rates backed off by `margin_db`
-    mean: Network  # the same before fading
 
 
 class ChannelPart:
@@ -36,8 +35,7 @@ class ChannelPart:
     def __init__(self, scenario: Scenario, setup: Setup) -> None:
         self._scenario, self._setup, self._fixed = scenario, setup, not changes(scenario)
         self._unfaded, seen = setup.network, backed_off(setup.network, scenario.margin_db)
-        self._views = Views(setup.network, seen, seen)
-        self._mean_of = setup.network
+        self._views = Views(setup.network, seen)
         self._rng = Stream.FADING.of(scenario.seed)
         self._model: Channel | None = None
         if table := scenario.channel:
@@ -69,12 +67,9 @@ class ChannelPart:
             gain = last.true.gain if (gain == last.true.gain).all() else gain
         self._past.append((gain, unfaded.gain))
         old_gain, old_mean = self._past[0]  # the first slots see the gains of slot 0
-        true = self._with(last.true, gain)
+        seen = self._with(last.seen, old_gain, self._with(last.seen.mean, old_mean) if self._model else None)
         exact = old_gain is gain and not self._scenario.margin_db
-        seen = true if exact else self._with(last.seen, old_gain)
-        still = unfaded is self._mean_of and old_mean is last.mean.gain
-        mean = last.mean if still else self._with(last.mean, old_mean) if self._model else seen
-        self._views, self._mean_of = Views(true, seen, mean), unfaded
+        self._views = Views(seen if exact else self._with(last.true, gain), seen)
         return self._views
 
     def _before_fading(self, slot: int) -> Network:
@@ -94,13 +89,14 @@ class ChannelPart:
         self._unfaded = network
         return network
 
-    def _with(self, last: Network, gain: Floats) -> Network:
+    def _with(self, last: Network, gain: Floats, mean: Network | None = None) -> Network:
         """A view with these gains, and with the places and failures of now."""
         now = self._unfaded
         usable: Bools = now.usable & (gain[now.tx, now.rx] > 0) if self._model else now.usable
-        if gain is last.gain and now.positions is last.positions and np.array_equal(usable, last.usable):
+        same = gain is last.gain and now.positions is last.positions and mean in (None, last.mean)
+        if same and (usable == last.usable).all():
             return last
-        return replace(last, positions=now.positions, gain=gain, usable=usable)
+        return replace(last, positions=now.positions, gain=gain, usable=usable, _unfaded=mean)
 
     def _victims(self, failure: FailureTable) -> tuple[list[int], np.ndarray]:
         """The nodes named, and the links that fail: all of a node's, or both ways of a pair."""

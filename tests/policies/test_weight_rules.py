@@ -18,12 +18,34 @@ def links_used(trace, slots=slice(None)):
     return set(links["tx"].astype(str) + links["rx"].astype(str))
 
 
-def test_on_a_conflict_graph_the_bias_follows_the_mean_rate():
-    network = netsim.Simulation(diamond(1)).network
-    weight = shortest_path(np.array([[8.0], [0], [0], [0]]), network, bias=1)[:, 0]
-    distance = 1 / 5.2 + np.array([1 / 4 + 1 / 5.2, 1 / 8, 1 / 4])  # of nodes 1 to 3; the mean rate is 5.2
-    height = np.append(2 * 5.2**2 * np.sqrt(distance[2] * distance), 0)
-    assert weight == pytest.approx([*(8 + height[0] - height[1:]), 0, 0])
+def test_on_a_conflict_graph_the_bias_follows_the_mean_rate_and_the_crowding():
+    line = {"interference": "node", "link_rates": [[1, 2, 8], [2, 3, 2]]}
+    network = netsim.Simulation(chain(nodes=3, network=line, policy="greedy")).network
+    weight = shortest_path(np.array([[4.0], [2], [0]]), network, bias=1)[:, 0]
+    stretch = 1 + 10 * (np.array([1, 3, 2]) / 3) ** 2  # the paths 1-2-3 and 2-3 use each node so often
+    first, last = (1 / 5 + 1 / np.array([8, 2])) * (stretch[:2] + stretch[1:]) / 2  # the mean rate is 5
+    typical = last + first / 2
+    height = 5**2 * typical * (np.array([first + last, last]) / typical) ** 0.75 / 0.75
+    assert weight == pytest.approx([(2 + height[0] - height[1]) * 4 / 8, 2 + height[1]])
+
+
+def test_on_a_conflict_graph_a_flow_goes_round_a_node_that_others_need():
+    """From 1 to 2, the way by 3 is a little quicker than that by 4. But 3 is the only way for 5 to 9."""
+    pairs = [[1, 3, 10], [3, 2, 10], [1, 4, 9], [4, 2, 9], *([leaf, 3, 10] for leaf in range(5, 10))]
+    network = {"interference": "node", "link_rates": pairs}
+    flows = [{"source": 1, "destination": 2, "rate": 1}]
+    trace = netsim.run(chain(network=network, flows=flows, policy="greedy", weights="shortest-path"))
+    assert links_used(trace) == {"14", "42"}
+
+
+def test_on_a_conflict_graph_the_shortest_path_does_not_follow_fading():
+    network = {"positions": [[0, 0], [900, 0], [1800, 0], [2700, 0]], "range_m": 1000, "interference": "node"}
+    keys = {"channel": {"model": "rayleigh"}, "weights": "shortest-path", "policy": "greedy"}
+    simulation, weights = netsim.Simulation(chain(1000, nodes=4, network=network, **keys)), []
+    for _ in range(3):
+        simulation.step()
+        weights.append(shortest_path(np.full((4, 1), 1e6), simulation.problem.network))
+    assert weights[0].any() and (weights[0] == weights[1]).all() and (weights[0] == weights[2]).all()
 
 
 @pytest.mark.parametrize("scale", [1 / 128, 128])

@@ -58,6 +58,7 @@ def test_a_rule_may_keep_what_it_is_given():
         (3, 4, 6),
     ]
     assert [s.mean_network is states[0].mean_network for s in states] == [True, True, True, False]
+    assert all(s.network.mean is s.mean_network is s.mean_network.mean for s in states)
     assert [s.mean_network.gain[0, 1] for s in states] == pytest.approx([1e-8] * 4, abs=0)
     assert len({s.network.gain[0, 1] for s in states}) == 4
     with pytest.raises(ValueError, match="read-only"):
