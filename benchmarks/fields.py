@@ -18,8 +18,8 @@ class Silent(netsim.Policy):
 
 
 def rows() -> Iterator[Row]:
-    drawn = next(one for seed in range(1000) if len((one := network(100, seed)).flows) == 40)
-    packets = drawn.replace(record="summary")
+    drawn = next(one for seed in range(1000) if len((one := network("streaming", 100, seed)).flows) == 40)
+    packets = drawn.replace(record="summary", channel=None)
     fluid = packets.replace(queues="fluid")
     yield _slot_ratio(
         "greedy, 40 flows: times a policy that does nothing", fluid, fluid.replace(policy=Silent), 5

@@ -1,6 +1,7 @@
 """Zhao, Radojičić, Verma, Swami and Segarra (2024): latency and delivery under a conflict graph."""
 
-from functools import lru_cache
+from collections.abc import Iterable
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -9,32 +10,62 @@ from matplotlib.figure import Figure
 
 import netsim
 from analysis.figures import style
-from netsim.toolkit import Floats, distances
+from netsim.toolkit import Floats, State, distances
 from policies.shortest_path import paths
 from scenarios.studies.study import Row, Size, Study, error_bars
 
 SLOTS = 1000
+SIZES = np.arange(20, 111, 10)
+MIXED = ("mixed", None)  # the point of their published figures, which pool all sizes
 _DENSITY = 8 / np.pi  # nodes in a unit of area; a link is at most 1 long
 _LINK_RATES, _FLOW_RATES, _FLOWS_PERCENT = (10, 42), (0.2, 1.0), (30, 49)
+_DEVIATION = 2  # of a link's rate from slot to slot
+_BURST, _BURST_SLOTS = 33, 30  # a bursty flow offers this many times its rate for so long, and then nothing
+_RADIO = {"noise_w": 1e-3, "max_link_power_w": 1, "spreading_gain": 1, "rate_scale": 10}
 
 
-def network(nodes: int, seed: int) -> netsim.Scenario:
-    """A connected random network with its flows, under greedy scheduling and plain back-pressure."""
-    rng = np.random.default_rng([seed, nodes])
+def _gain(rate: Floats) -> Floats:
+    """The gain that gives this rate. A channel model can vary gains, but not `link_rates`."""
+    return _RADIO["noise_w"] * np.expm1(rate / _RADIO["rate_scale"])
+
+
+class VaryingRates(netsim.Channel):
+    """Each slot, a link's rate is a whole number, normal about its mean, and the same both ways."""
+
+    def gain(self, network: netsim.Network, slot: int, rng: np.random.Generator) -> Floats:
+        forward = network.tx < network.rx
+        tx, rx, gain = network.tx[forward], network.rx[forward], np.zeros_like(network.gain)
+        rate = network.capacity_alone[forward] + _DEVIATION * rng.standard_normal(len(tx)).clip(-3, 3)
+        gain[tx, rx] = gain[rx, tx] = _gain(rate.round())
+        return gain
+
+
+def network(traffic: str, nodes: int | None, seed: int) -> netsim.Scenario:
+    """A connected random network with its flows, under greedy scheduling and plain back-pressure.
+
+    With no `nodes`, a size is as likely as it is large, so that a mean over layouts is one over flows.
+    """
+    rng = np.random.default_rng([seed, nodes or 0])
+    nodes = nodes or int(rng.choice(SIZES, p=SIZES / SIZES.sum()))
     while True:
         near = distances(rng.uniform(0, np.sqrt(nodes / _DENSITY), (nodes, 2))) <= 1
         if nx.is_connected(nx.from_numpy_array(near)):
             break
-    pairs = (np.argwhere(np.triu(near, 1)) + 1).tolist()
-    one_way = [[*pair, rng.uniform(*_LINK_RATES)] for pair in pairs]
+    linked, rate = np.triu(near, 1), np.zeros((nodes, nodes))
+    rate[linked] = rng.uniform(*_LINK_RATES, linked.sum())
     count = round(nodes * rng.integers(*_FLOWS_PERCENT, endpoint=True) / 100)
     ends = (rng.permutation(nodes)[: 2 * count].reshape(count, 2) + 1).tolist()
+    flows: list[dict[str, Any]] = [
+        {"source": source, "destination": sink, "rate": rng.uniform(*_FLOW_RATES), "arrivals": "poisson"}
+        for source, sink in ends
+    ]
+    for flow in flows[1:] if traffic == "mixed" else ():  # the first streams, so that there is one to measure
+        if rng.random() < 0.5:
+            flow["rate"] = [[0, _BURST * flow["rate"]], [_BURST_SLOTS, 0]]
     return netsim.Scenario(
-        network={"interference": "node", "link_rates": one_way + [[j, i, rate] for i, j, rate in one_way]},
-        flows=[
-            {"source": source, "destination": sink, "rate": rng.uniform(*_FLOW_RATES), "arrivals": "poisson"}
-            for source, sink in ends
-        ],
+        network={"interference": "node", "gains": _gain(rate + rate.T), "links": "listed"} | _RADIO,
+        channel={"model": VaryingRates},
+        flows=flows,
         policy="greedy",
         queues="packets",
         slots=SLOTS,
@@ -42,68 +73,87 @@ def network(nodes: int, seed: int) -> netsim.Scenario:
     )
 
 
-def their_bias(queues: Floats, network: netsim.Network) -> Floats:
-    """Differential backlog, where a link adds 26² / its rate to the distance, and an empty queue weighs 0."""
-    return netsim.differential_backlog(queues + _bias(network), network) * (queues > 0)[network.tx]
+class TheirBias(netsim.WeightRule):
+    """Differential backlog, where a link is as long as 26² / its mean rate. An empty queue weighs 0."""
 
-
-@lru_cache(maxsize=1)
-def _bias(network: netsim.Network) -> Floats:
-    distance = np.mean(_LINK_RATES) ** 2 * paths(network)[0]
-    return np.asarray(distance)
+    def weigh(self, state: State) -> Floats:
+        network, queues = state.mean_network, state.queues
+        if state.slot == 0:
+            self._bias = np.mean(_LINK_RATES) ** 2 * paths(network)[0]
+        return netsim.differential_backlog(queues + self._bias, network) * (queues > 0)[network.tx]
 
 
 def measure(scenario: netsim.Scenario) -> dict[str, float]:
-    """Latency is the mean delay, where a packet that is not delivered counts as the whole run."""
+    """Means over the streaming flows. In the latency, an undelivered packet counts as the whole run."""
     packets = netsim.run(scenario).packets
     delay = packets["delivered_slot"] - packets["created_slot"]
-    return {"latency": float(delay.fillna(scenario.slots).mean()), "delivery": float(delay.notna().mean())}
+    each = pd.DataFrame({"latency": delay.fillna(scenario.slots), "delivery": delay.notna()})
+    streaming = [str(flow.destination) for flow in scenario.flows if not isinstance(flow.rate, tuple)]
+    means = each.groupby(packets["flow"], observed=True).mean().loc[streaming].mean()
+    return {str(metric): float(mean) for metric, mean in means.items()}
 
 
 def _compare(runs: pd.DataFrame) -> pd.DataFrame:
     """Each run's latency over that of their bias on the same layout, which takes out the layout's luck."""
     theirs = runs["latency"].where(runs["row"] == "their bias")
-    same_layout = theirs.groupby([runs["nodes"], runs["seed"]]).transform("max")
+    same_layout = theirs.groupby([runs["nodes"], runs["seed"]], dropna=False).transform("max")
     return runs.assign(over_their_bias=runs["latency"] / same_layout)
 
 
 def _draw(figure: Figure, table: pd.DataFrame) -> None:
+    """Streaming traffic against size, and beside it the pooled mixed traffic with what was published."""
     labels = {"latency": "Latency (slots)", "delivery": "Share of packets delivered"}
-    for ax, (metric, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
-        style.axes(ax, "Nodes", label)
+    axes = figure.subplots(1, 4, width_ratios=[3, 1.2] * 2)
+    for (metric, label), by_size, pooled in zip(labels.items(), axes[::2], axes[1::2], strict=True):
+        style.axes(by_size, "Nodes, all flows streaming", label)
+        style.axes(pooled, "Mixed traffic,\nall sizes", "").sharey(by_size)
+        pooled.set(xticks=[], xlim=(-1, table["row"].nunique()))
+        pooled.tick_params(which="both", labelleft=False)
         for index, (name, own) in enumerate(table.groupby("row", sort=False)):
-            line = style.line_style(index)
+            line, sized, mixed = style.line_style(index), own.dropna(subset="nodes"), own[own["nodes"].isna()]
+            dots = {"marker": "o", "markersize": 3.5, "elinewidth": 0.7, **line}
+            places = np.full(len(mixed), index)
             if own[metric].notna().any():
-                bars = {"yerr": error_bars(own, metric), "elinewidth": 0.7, "label": style.literal(name)}
-                ax.errorbar(own["nodes"], own[metric], marker="o", markersize=3.5, **bars, **line)
-            if (published := own.get(f"{metric}_published")) is not None and published.notna().any():
+                by_size.errorbar(
+                    sized["nodes"],
+                    sized[metric],
+                    error_bars(sized, metric),
+                    label=style.literal(name),
+                    **dots,
+                )
+                pooled.errorbar(places, mixed[metric], error_bars(mixed, metric), **dots)
+            if (published := mixed.get(f"{metric}_published")) is not None and published.notna().any():
                 star = {"color": line["color"], "markersize": 11, "markerfacecolor": "none"}
-                ax.plot(own["nodes"], published, "*", label=f"{name}, published", **star)
-    latency, delivery = figure.axes
-    latency.set_yscale("log")
-    latency.set_ylim(1, 1.3 * SLOTS)  # a wide interval may reach below 0
-    delivery.set_ylim(0, 1.02)
-    figure.legend(*latency.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+                pooled.plot(places, published, "*", label=f"{name}, published", **star)
+    style.logarithmic(axes[0])
+    axes[0].set_ylim(1, 1.3 * SLOTS)  # a wide interval may reach below 0
+    axes[2].set_ylim(0, 1.03)
+    handles = [handle for ax in axes[:2] for handle in ax.get_legend_handles_labels()[0]]
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
 
 
-def _published(latency: float, delivery: float) -> dict[int, dict[str, float]]:
-    return {100: {"latency_published": latency, "delivery_published": delivery}}
+def _size(sizes: Iterable[int], layouts: int) -> Size:
+    return Size([*(("streaming", nodes) for nodes in sizes), MIXED], layouts)
+
+
+def _published(latency: float, delivery: float) -> dict[tuple[str, None], dict[str, float]]:
+    return {MIXED: {"latency_published": latency, "delivery_published": delivery}}
 
 
 _SET_UP = (
-    "Link rates are steady, where theirs vary by slot, and our delays are about one slot longer. "
-    "Their means rest on ten layouts; ours draw a new one each time, and a few are nearly overloaded."
+    "The published figures are for the streaming flows of mixed traffic, pooled over all sizes. "
+    "Our delays are about one slot longer. They draw ten sets of flows on each layout, and we draw one."
 )
 
 study = Study(
     name="biased-backpressure",
     title="Biased back-pressure, after Zhao et al. (2024)",
-    axis="nodes",
-    quick=Size((20, 50, 100), 3),
-    full=Size(range(20, 111, 10), 100),
+    axis=("traffic", "nodes"),
+    quick=_size((20, 50, 100), 4),
+    full=_size(SIZES.tolist(), 100),
     rows=(
         Row("plain back-pressure", {}, _SET_UP, _published(858, 0.171)),
-        Row("their bias", {"weights": their_bias}, _SET_UP, _published(43.2, 0.984)),
+        Row("their bias", {"weights": TheirBias}, _SET_UP, _published(43.2, 0.984)),
         Row(
             "their neural network",
             None,

@@ -69,16 +69,17 @@ def run_study(
     if taken and not overwrite and not (out / "runs").is_dir():
         raise InputError(f"{taken[0]} is not from a study. Choose another folder, or add --overwrite.")
     ours = [row for row in rows if row.keys is not None]
+    first = study.scenario(*study.labels(size.points[0]).values(), seed)
     for row in ours:  # a wrong name or option is found now, not in every run
-        netsim.Simulation(study.scenario(size.points[0], seed).replace(row.keys))
+        netsim.Simulation(first.replace(row.keys))
 
     layouts = {
-        (point, layout): study.scenario(point, layout)
+        (point, layout): study.scenario(*study.labels(point).values(), layout)
         for point in size.points
         for layout in range(seed, seed + size.layouts)
     }
     cases = (
-        ({study.axis: point, "row": row.name, "seed": layout}, scenario.replace(row.keys))
+        (study.labels(point) | {"row": row.name, "seed": layout}, scenario.replace(row.keys))
         for (point, layout), scenario in layouts.items()
         for row in ours
     )

@@ -34,17 +34,20 @@ class Study:
 
     name: str
     title: str
-    axis: str
+    axis: str | tuple[str, ...]  # with several names, a point is a tuple
     quick: Size
     full: Size
     rows: Sequence[Row]
     metrics: Sequence[str]
-    scenario: Callable[[Any, int], netsim.Scenario]  # from a point and a seed
+    scenario: Callable[..., netsim.Scenario]  # from a point's values and a seed
     measure: Callable[[netsim.Scenario], Mapping[str, float]]  # called in a worker process
     draw: Callable[[Figure, pd.DataFrame], None]
     compare: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame.copy  # adds metrics that span runs
     medians: Sequence[str] = ()  # the metrics with so long a tail that the mean alone would mislead
     settable: Sequence[str] = ()  # the scenario keys that a user's row may change
+
+    def labels(self, point: Any) -> dict[str, Any]:
+        return {self.axis: point} if isinstance(self.axis, str) else dict(zip(self.axis, point, strict=True))
 
     def table(self, rows: Sequence[Row], points: Sequence[Any], runs: pd.DataFrame) -> pd.DataFrame:
         """For each point and row: the means over layouts, their 95% intervals, and what was published.
@@ -53,11 +56,14 @@ class Study:
         """
         lines = []
         for point in points:
+            here = runs
+            for name, value in self.labels(point).items():
+                here = here[here[name].isna() if value is None else here[name] == value]
             for row in rows:
                 if row.keys is None and point not in row.published:
                     continue
-                own = runs[(runs["row"] == row.name) & (runs[self.axis] == point)]
-                line = {self.axis: point, "row": row.name, "layouts": int(own["error"].isna().sum())}
+                own = here[here["row"] == row.name]
+                line = self.labels(point) | {"row": row.name, "layouts": int(own["error"].isna().sum())}
                 for metric in self.metrics:
                     mean, half = _interval(own[metric].to_numpy(dtype=np.float64))
                     line |= {metric: mean, f"{metric}_low": mean - half, f"{metric}_high": mean + half}

@@ -43,18 +43,18 @@ def ring(nodes, **network):
 
 
 def test_max_weight_equals_the_matching_of_networkx_on_every_slot():
-    for problem, objective in problems(biased_backpressure.network(20, 1), "max-weight", 60):
+    for problem, objective in problems(biased_backpressure.network("streaming", 20, 1), "max-weight", 60):
         assert objective == pytest.approx(best_matching(problem), rel=1e-12)
 
 
 def test_greedy_has_half_of_the_best_on_every_slot_and_not_always_all():
-    posed = list(problems(biased_backpressure.network(20, 2), "greedy", 60))[1:]
+    posed = list(problems(biased_backpressure.network("streaming", 20, 2), "greedy", 60))[1:]
     shares = [objective / best_matching(problem) for problem, objective in posed]
     assert 0.5 <= min(shares) < 0.99 and max(shares) <= 1 + 1e-12
 
 
 def test_max_weight_equals_brute_force_under_two_hop():
-    scenario = biased_backpressure.network(12, 3).replace({"network.interference": "two-hop"})
+    scenario = biased_backpressure.network("streaming", 12, 3).replace({"network.interference": "two-hop"})
     for problem, objective in problems(scenario, "max-weight", 25):
         ends = list(zip(problem.tx.tolist(), problem.rx.tolist(), strict=True))
         joined = set(ends)

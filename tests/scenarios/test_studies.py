@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import netsim
 from netsim.cli import main
 from scenarios import studies
 from scenarios.studies import biased_backpressure, device_to_device, distributed
@@ -29,13 +30,44 @@ class Broken(netsim.Policy):
 
 def test_their_networks_follow_their_recipe():
     for seed in range(3):
-        scenario = biased_backpressure.network(60, seed)
-        rates = {(tx, rx): rate for tx, rx, rate in scenario.network.link_rates}
+        scenario = biased_backpressure.network("streaming", 60, seed)
+        network = netsim.Simulation(scenario).network
+        rates = dict(zip(zip(network.tx, network.rx, strict=True), network.capacity_alone, strict=True))
         graph = nx.Graph(list(rates))
         assert len(graph) == 60 and nx.is_connected(graph) and 5 < len(rates) / 60 < 9
         assert all(10 <= rate == rates[rx, tx] <= 42 for (tx, rx), rate in rates.items())
         ends = [end for flow in scenario.flows for end in (flow.source, flow.destination)]
         assert 18 <= len(scenario.flows) <= 29 and len(set(ends)) == len(ends)
+
+
+def test_their_link_rates_vary_by_slot_in_whole_packets_and_alike_both_ways():
+    network = netsim.Simulation(biased_backpressure.network("streaming", 30, 0)).network
+    model, rng = biased_backpressure.VaryingRates(), np.random.default_rng(0)
+    gains = [model.gain(network, slot, rng) for slot in range(200)]
+    rates = np.array([replace(network, gain=gain).capacity_alone for gain in gains])
+    assert all((gain == gain.T).all() for gain in gains) and rates == pytest.approx(rates.round())
+    assert rates.mean(axis=0) == pytest.approx(network.capacity_alone, abs=0.6)
+    assert rates.std(axis=0).mean() == pytest.approx(2, rel=0.03)
+
+
+def test_mixed_traffic_bursts_in_half_the_flows_and_weighs_sizes_by_their_nodes():
+    scenarios = [biased_backpressure.network("mixed", None, seed) for seed in range(40)]
+    rates = [flow.rate for scenario in scenarios for flow in scenario.flows]
+    bursts = [rate for rate in rates if isinstance(rate, tuple)]
+    assert len(bursts) / len(rates) == pytest.approx(0.5, abs=0.05)
+    assert all(6.6 <= first[1] <= 33 and last == (30, 0) for first, last in bursts)
+    mean_nodes = np.mean([len(scenario.network.gains) for scenario in scenarios])
+    assert mean_nodes == pytest.approx(77.7, abs=8)  # the sum of n² over that of n; 65 if all were alike
+
+
+def test_each_streaming_flow_counts_once_and_a_burst_not_at_all():
+    links = [[1, 2, 10], [3, 4, 10], [4, 5, 10], [6, 7, 1]]
+    rates = {(1, 2): 5, (3, 5): 0.5, (6, 7): [[0, 50], [30, 0]]}
+    flows = [{"source": a, "destination": b, "rate": rate} for (a, b), rate in rates.items()]
+    network = {"interference": "node", "link_rates": links}
+    scenario = chain(network=network, flows=flows, policy="greedy", queues="packets")
+    one_hop, two_hops = 0.99 * 1 + 0.01 * 100, 0.98 * 2 + 0.02 * 100
+    assert biased_backpressure.measure(scenario)["latency"] == pytest.approx((one_hop + two_hops) / 2)
 
 
 def test_latency_counts_an_undelivered_packet_as_the_whole_run():
@@ -65,9 +97,10 @@ def test_the_search_finds_a_known_limit(limit):
 
 def test_the_table_has_students_intervals_and_no_mean_where_a_run_failed():
     runs = pd.DataFrame({"nodes": 100, "row": [*"aaabbb"], "latency": [1, 2, 6, 1, 2, np.nan], "delivery": 1})
-    runs = runs.assign(error=[None] * 5 + ["failed"], over_their_bias=1)
-    rows = [Row("a", {}), Row("b", {}), Row("c", None, published={100: {"latency_published": 7}})]
-    a, b, c = biased_backpressure.study.table(rows, [100], runs).itertuples()
+    runs = runs.assign(traffic="streaming", error=[None] * 5 + ["failed"], over_their_bias=1)
+    point = ("streaming", 100)
+    rows = [Row("a", {}), Row("b", {}), Row("c", None, published={point: {"latency_published": 7}})]
+    a, b, c = biased_backpressure.study.table(rows, [point], runs).itertuples()
     assert (a.latency_low, a.latency_high) == pytest.approx(
         stats.t.interval(0.95, 2, 3, stats.sem([1, 2, 6]))
     )
@@ -130,7 +163,9 @@ def test_device_to_device_meets_its_targets_resumes_and_takes_a_users_rows(tmp_p
 def test_shortest_path_beats_their_bias_on_the_same_layouts_and_link_sharing_beats_both(tmp_path):
     study = studies.load("biased-backpressure")
     rows = [row for row in study.rows if row.name not in ("plain back-pressure", "planned")]
-    latency = run_study(study, rows, Size([100], 3), tmp_path).table.set_index("row")["latency"]
+    latency = run_study(study, rows, Size([("streaming", 100)], 3), tmp_path).table.set_index("row")[
+        "latency"
+    ]
     assert latency["shortest-path"] < latency["their bias"] * 41.9 / 43.2  # their neural network's lead
     assert latency["shortest-path, link sharing"] < latency["shortest-path"]
 
