@@ -160,10 +160,6 @@ def named(scenario: Scenario, origin: str) -> Scenario:
     return scenario
 
 
-def origin_of(scenario: Scenario) -> str:
-    return scenario._origin
-
-
 def name_of(scenario: Scenario) -> str:
     return Path(scenario._origin).name
 

@@ -34,19 +34,6 @@ def is_engines(trace: "Trace", table: str, name: str) -> bool:
     return ours is not None and (table != "slots" or name in ours)
 
 
-def engine_column(trace: "Trace", table: str, name: str) -> Floats:
-    """A column that older traces lack, or that a policy's own number may have replaced in `slots`.
-
-    Where the engine's is absent it is 0, or NaN if that cannot be known.
-    """
-    frame = getattr(trace, table)
-    if is_engines(trace, table, name):
-        return np.asarray(frame[name], dtype=np.float64)
-    if table == "slots" and name in trace.flows:
-        return np.asarray(trace.flows.groupby("slot")[name].sum(), dtype=np.float64)
-    return np.full(len(frame), np.nan if name == "power_w" else 0.0)
-
-
 class Columns:
     """A method for each table. `slots` holds the slots' numbers, and the other arguments an entry a slot."""
 
