@@ -67,11 +67,11 @@ def _save_with_truetype(figure: Figure, fname: Any, **options: Any) -> None:
         type(figure).savefig(figure, fname, **options)
 
 
-def logarithmic(ax: Axes) -> None:
+def logarithmic(ax: Axes, nonpositive: Literal["mask", "clip"] = "mask") -> None:
     """A logarithmic y axis, with plain numbers."""
     from matplotlib.ticker import LogFormatter, StrMethodFormatter
 
-    ax.set_yscale("log", nonpositive="mask")
+    ax.set_yscale("log", nonpositive=nonpositive)
     ax.yaxis.set(major_formatter=StrMethodFormatter("{x:,.10g}"), minor_formatter=LogFormatter())
 
 

@@ -125,8 +125,8 @@ def _draw(figure: Figure, table: pd.DataFrame) -> None:
             if (published := mixed.get(f"{metric}_published")) is not None and published.notna().any():
                 star = {"color": line["color"], "markersize": 11, "markerfacecolor": "none"}
                 pooled.plot(places, published, "*", label=f"{name}, published", **star)
-    style.logarithmic(axes[0])
-    axes[0].set_ylim(1, 1.3 * SLOTS)  # a wide interval may reach below 0
+    style.logarithmic(axes[0], "clip")  # a wide interval may reach below 0
+    axes[0].set_ylim(1, 1.3 * SLOTS)
     axes[2].set_ylim(0, 1.03)
     handles = [handle for ax in axes[:2] for handle in ax.get_legend_handles_labels()[0]]
     figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
