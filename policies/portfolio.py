@@ -87,6 +87,8 @@ class _Searches:
 
     def drawn(self, uniform: Floats) -> Ints:
         """Links at random, with odds as the square of their worth alone."""
+        if not len(uniform):
+            return _NO_DRAWS
         links = self.links
         odds = np.square(links.weight * np.log1p(links.direct * links.limit_w / links.noise_w)).cumsum()
         return np.asarray(odds[:-1].searchsorted(uniform * odds[-1]))
