@@ -21,7 +21,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(INSTALLED)  ## The speed targets, or others with ONLY="optimal portfolio shortest-path choosing"
+bench: $(INSTALLED)  ## The speed targets. ONLY names groups; ONLY=--help lists them all
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(INSTALLED): pyproject.toml constraints.txt

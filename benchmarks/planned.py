@@ -123,7 +123,7 @@ def change_rows(scenario: netsim.Scenario, at: int = 1000) -> Iterator[Row]:
 
 def speed_rows(intel: Path) -> Iterator[Row]:
     keys = json.dumps(indoors(str(intel), INTEL_FLOWS))
-    ours, theirs = (float(ran.stdout) for ran in side_by_side(SLOT, keys))
+    ours, theirs = np.min([[float(ran.stdout) for ran in side_by_side(SLOT, keys)] for _ in range(3)], axis=0)
     detail = f"{1e3 * ours:.3g} ms against {1e3 * theirs:.3g}"
     yield row(
         "Intel lab: a planned slot, times as fast as a released plain one", theirs / ours, detail, least=20

@@ -5,42 +5,40 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.common import TREE, Row, command, released, row
 
 _FIRST = "run paper-1", "compare paper-1", "run paper-1 --policy portfolio", "capacity paper-1"
+_TARGETS = {
+    "the first netsim run paper-1": 1 / 3,
+    "that, compare, portfolio and capacity": 1 / 2,
+    "make demo, after its install": 1 / 2,
+    "netsim --help": 1 / 4,
+    "a later netsim run paper-1 --slots 20": 2 / 3,
+}
+_TURNS = 2
 
 
 def rows() -> Iterator[Row]:
+    """Each time is the least of some taken by turns, so that a busy spell of the machine meets both trees."""
+    turns = np.array([[_waits(tree) for tree in (TREE, released())] for _ in range(_TURNS)])
+    for (what, most), (ours, theirs) in zip(_TARGETS.items(), turns.min(axis=0).T, strict=True):
+        detail = f"{ours:.3g} s against {theirs:.3g}"
+        yield row(f"{what}: share of the released time", ours / theirs, detail, most=most)
+
+
+def _waits(tree: Path) -> list[float]:
+    """The times of `_TARGETS`, from empty caches."""
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
 
-        def cpu_s(tree: Path, line: str, cache: str) -> float:
-            return command(tree, *shlex.split(line), cache=folder / f"{cache}-{tree == TREE}").cpu_s
+        def cpu_s(line: str, cache: str = "first") -> float:
+            return command(tree, *shlex.split(line), cache=Path(name, cache)).cpu_s
 
-        def both(line: str, repeats: int = 1) -> list[float]:
-            """The quickest of some runs by turns, so that a busy spell of the machine meets both."""
-            turns = [[cpu_s(tree, line, "first") for tree in (TREE, released())] for _ in range(repeats)]
-            return [min(times) for times in zip(*turns, strict=True)]
-
-        yield _against("netsim --help", both("--help", 5), 1 / 4)
-        first = [both(_FIRST[0])]
-        yield _against(f"the first netsim {_FIRST[0]}", first[0], 1 / 3)
-        first += map(both, _FIRST[1:])
-        totals = [sum(times) for times in zip(*first, strict=True)]
-        yield _against("that, compare, portfolio and capacity", totals, 1 / 2)
-        yield _against("a later netsim run paper-1 --slots 20", both("run paper-1 --slots 20", 5), 2 / 3)
-        demos = [
-            sum(cpu_s(tree, line, "demo") for line in _demo(tree, folder / f"out-{tree == TREE}"))
-            for tree in (TREE, released())
-        ]
-        yield _against("make demo, after its install", demos, 1 / 2)
-
-
-def _against(what: str, times: list[float], most: float) -> Row:
-    ours, theirs = times
-    return row(
-        f"{what}: share of the released time", ours / theirs, f"{ours:.3g} s against {theirs:.3g}", most=most
-    )
+        first = [cpu_s(line) for line in _FIRST]
+        helped, later = (min(map(cpu_s, [line] * 3)) for line in ("--help", "run paper-1 --slots 20"))
+        demo = sum(cpu_s(line, "demo") for line in _demo(tree, Path(name, "out")))
+        return [first[0], sum(first), demo, helped, later]
 
 
 def _demo(tree: Path, out: Path) -> list[str]:
