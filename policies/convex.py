@@ -7,15 +7,14 @@ from pydantic import Field, validate_call
 
 from netsim import Allocation, Policy, Problem
 from netsim.toolkit import Count, Floats, Ints, Positive
-from policies.solvers.active import Active, active, loudest, spread
-from policies.solvers.approximation import Start, loop
+from policies.solvers.active import active, spread
+from policies.solvers.approximation import algorithm
 from policies.solvers.auto import auto
 from policies.solvers.conic import conic
 from policies.solvers.fixed_point import fixed_point
 from policies.solvers.newton import newton
 from policies.solvers.quasi_newton import quasi_newton
 from policies.solvers.subproblem import InnerSolver
-from policies.solvers.warm_start import warm_start
 
 Window = Annotated[Count, Field(le=1000)]
 Solver = Literal["auto", "newton", "fixed-point", "quasi-newton", "cvxpy"]
@@ -46,19 +45,13 @@ class ConvexPolicy(Policy):
         if not len(links.link):
             info = {"converged": True, "rounds": 0, "iterations": 0}
             return Allocation(np.zeros(len(problem.weight)), info=info)
-        start = self._start(links)
-        found = loop(SOLVERS[self._solver])(links, start, self._accuracy)
+        first_w, last_w = self._first_w[: self._solved], self._last_w[: self._solved]
+        first_round_w, found = algorithm(SOLVERS[self._solver])(links, first_w, last_w, self._accuracy)
         power_w = spread(problem, found.link, found.power_w)
         if self._window:
-            self._remember(links.link, start.power_w, power_w)
+            self._remember(links.link, first_round_w, power_w)
         info = {"converged": found.converged, "rounds": found.rounds, "iterations": found.iterations}
         return Allocation(power_w, info=info)
-
-    def _start(self, links: Active) -> Start:
-        first_w, last_w = self._first_w[: self._solved], self._last_w[: self._solved]
-        if not self._solved:  # alpha = 1, from full power
-            return Start(links.weight, loudest(links), last_w)
-        return Start(*warm_start(links, first_w, last_w, self._accuracy < np.inf), last_w)
 
     def _remember(self, link: Ints, first_round_w: Floats, power_w: Floats) -> None:
         if not self._solved:

@@ -119,7 +119,9 @@ def _best_modes(guide: Guide, weight: Floats) -> Floats:
             value[m] += weight[guide.member[k]] * guide.rate[k]
     starts = np.zeros((min(STARTS, len(value)), len(weight)))
     for row in range(len(starts)):
-        m = int(value.argmax())
+        m = 0
+        for other in range(len(value)):  # as argmax, which takes long to compile
+            m = other if value[other] > value[m] else m
         value[m] = -1.0
         for k in range(first[m], first[m + 1]):
             if weight[guide.member[k]] > 0.0:

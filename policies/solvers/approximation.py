@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from netsim.toolkit import Floats, Ints, kernel
-from policies.solvers.active import Active, loudest, objective, subset
+from policies.solvers.active import Active, objective, subset
 from policies.solvers.auto import auto
 from policies.solvers.subproblem import FINAL, ROUND, InnerSolver, log_objective
 from policies.solvers.vectors import taken
-from policies.solvers.warm_start import best_start
+from policies.solvers.warm_start import best_start, warm_start
 
 MAX_ROUNDS = 2000
 _OFF_BELOW = 1e-6  # a link whose alpha is below this and falling is switched off
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class Start(NamedTuple):
@@ -55,7 +57,23 @@ def loop(solver: InnerSolver) -> Callable[[Active, Start, float], Found]:
             if rounds == 1 and len(past_w):
                 best_start(links, c, past_w, power_w, log_objective(links, c, power_w, np.empty(len(c))))
 
-    return kernel(successive) if hasattr(solver, "py_func") else successive
+    return _compiled_like(solver, successive)
+
+
+@cache
+def algorithm(solver: InnerSolver) -> Callable[[Active, Floats, Floats, float], tuple[Floats, Found]]:
+    """One slot of Algorithms 1 to 4: `warm_start`, then the loop. It also gives the first round's powers."""
+    successive = loop(solver)
+
+    def slot(links: Active, first_w: Floats, last_w: Floats, accuracy: float) -> tuple[Floats, Found]:
+        c, power_w = warm_start(links, first_w, last_w, accuracy < np.inf)
+        return power_w, successive(links, Start(c, power_w, last_w), accuracy)
+
+    return _compiled_like(solver, slot)
+
+
+def _compiled_like(solver: InnerSolver, function: _Function) -> _Function:
+    return kernel(function) if hasattr(solver, "py_func") else function
 
 
 successive = loop(auto)
@@ -65,7 +83,7 @@ def high_sinr(links: Active) -> Found:
     """Algorithm 1, where other methods start. No link is switched off."""
     if not len(links.link):
         return Found(links.link, np.empty(0), 0, 0, True)
-    return successive(links, Start(links.weight, loudest(links), np.empty((0, 0))), np.inf)
+    return algorithm(auto)(links, np.empty((0, 0)), np.empty((0, 0)), np.inf)[1]
 
 
 @kernel

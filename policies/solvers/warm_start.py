@@ -6,7 +6,7 @@ They are rows of powers over all of the network's links, judged by the gains and
 import numpy as np
 
 from netsim.toolkit import Floats, kernel
-from policies.solvers.active import Active, fit, objective
+from policies.solvers.active import Active, fit, loudest, objective
 from policies.solvers.response import FLOOR_W
 from policies.solvers.subproblem import log_objective
 from policies.solvers.vectors import assign
@@ -20,6 +20,8 @@ def warm_start(links: Active, first_w: Floats, last_w: Floats, tighten: bool) ->
 
     Step 2 of Algorithm 3; or, with `tighten`, steps 2 and 3 of Algorithm 4.
     """
+    if not len(first_w):  # Algorithms 1 and 2, and the first slot: alpha = 1, from full power
+        return links.weight, loudest(links)
     c, start_w = _first_bound(links, last_w) if tighten else links.weight, np.empty(len(links.link))
     best_start(links, c, first_w, start_w, -np.inf)
     return c, start_w
