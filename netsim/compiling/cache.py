@@ -17,7 +17,7 @@ import numpy as np
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
-_FORMAT = 3  # raise it with any change to what `dispatcher` makes of a function
+_FORMAT = 4  # raise it with any change to what `dispatcher` makes of a function
 _SETTINGS = "OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML"
 
 

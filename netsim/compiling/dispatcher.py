@@ -27,7 +27,7 @@ from netsim.compiling.overhead import overhead
 from netsim.compiling.pipeline import Pipeline
 
 Arguments = tuple[Any, ...]  # Numba's types
-_SHORT = 8  # blocks of code; copying a longer function into its callers costs more than it saves
+_SHORT = 2  # blocks of code; copying a longer function into its callers costs more than it saves
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
@@ -48,7 +48,12 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
                 function.linkage = llvm.Linkage.private  # `internal` would leave a symbol that others link to
                 if len(list(function.blocks)) > _SHORT:
                     function.add_function_attribute("noinline")
-        passes, builder = self._codegen._module_pass_manager(opt=min(config.OPT, 2))
+        tuning = llvm.create_pipeline_tuning_options(speed_level=min(config.OPT, 2))
+        tuning.loop_vectorization, tuning.slp_vectorization = config.LOOP_VECTORIZE, config.SLP_VECTORIZE
+        tuning.loop_unrolling = False  # it takes a twentieth of the compiling, and saves a fiftieth of a slot
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
         passes.run(self._final_module, builder)
 
 
