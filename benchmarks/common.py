@@ -98,6 +98,13 @@ def race(
     return min(turn[0] for turn in turns), min(turn[1] for turn in turns)
 
 
+def peak_mb() -> float:
+    """This process's most resident memory. On Linux, `ru_maxrss` would start from its parent's."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1e3
+
+
 class Ran(NamedTuple):
     cpu_s: float  # of the process and its children
     stdout: str

@@ -45,10 +45,10 @@ bracket.settle(program, time.monotonic() + 3600)
 print(time.process_time() - began, program.rate)
 """
 LARGE = """
-import resource, sys
+from benchmarks.common import peak_mb
 from benchmarks.planned import carried, mesh, lower
 scenario = mesh(100, 20, 1, seed=11)
-print(*carried(scenario, 0.85 * lower(scenario, 120)), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(*carried(scenario, 0.85 * lower(scenario, 120)), peak_mb())
 """
 
 
@@ -157,9 +157,9 @@ def real_rows() -> Iterator[Row]:
 
 def size_rows() -> Iterator[Row]:
     """The smallest networks and the largest."""
-    growth, delay, peak_kb = map(float, python(TREE, LARGE).stdout.split())
+    growth, delay, peak_mb = map(float, python(TREE, LARGE).stdout.split())
     yield row("100 nodes, 20 flows, 85%: growth, %", growth, f"{delay:.3g} slots a hop", most=1)
-    yield row("100 nodes, 20 flows: peak memory, MB", peak_kb / 1024, most=1000)
+    yield row("100 nodes, 20 flows: peak memory, MB", peak_mb, most=1000)
     for gain, seed, flows in (1, 11, 1), (8, 12, 1), (1, 13, 3), (8, 14, 3):
         scenario = mesh(12, flows, gain, seed, side_m=2000)
         growth, delay = carried(scenario, 0.9 * lower(scenario, 10), 12_000)

@@ -11,8 +11,9 @@ from benchmarks.common import TREE, Row, python, row
 _TURNS = 3
 # Each reader is timed in turn, after the imports. The peak is that of our first reading.
 _CODE = f"""
-import pathlib, resource, sys, time
+import pathlib, sys, time
 import pandas
+from benchmarks.common import peak_mb
 from netsim.readers import TrafficOptions, read_traffic
 
 def seconds(read, *arguments, **keys):
@@ -23,7 +24,7 @@ def seconds(read, *arguments, **keys):
 ours, theirs, peaks = [], [], []
 for _ in range({_TURNS}):
     ours.append(seconds(read_traffic, TrafficOptions(packet_bytes=1000), 1.0))
-    peaks.append(resource.getrusage(0).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    peaks.append(peak_mb())
     theirs.append(seconds(pandas.read_csv, parse_dates=["timestamp"]))
 print(min(ours), min(theirs), peaks[0])
 """

@@ -1,7 +1,5 @@
 """Time and peak memory of long runs and large networks, each in a process of its own."""
 
-import resource
-import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -12,7 +10,7 @@ import numpy as np
 
 import netsim
 import scenarios
-from benchmarks.common import Row, layout, row
+from benchmarks.common import Row, layout, peak_mb, row
 
 
 def rows() -> Iterator[Row]:
@@ -35,8 +33,8 @@ def rows() -> Iterator[Row]:
         "1,000 nodes, range_m = 250": large.replace({"network.range_m": 250}),
         "100 nodes, 100 flows": layout(100, 1000).replace(flows=flows, slots=200),
     }.items():
-        seconds, peak_mb = _apart(scenario)
-        detail = f"adaptive-sa over {scenario.slots} slots; peak {peak_mb:.0f} MB"
+        seconds, peak = _apart(scenario)
+        detail = f"adaptive-sa over {scenario.slots} slots; peak {peak:.0f} MB"
         yield row(f"{what}: ms a slot", 1e3 * seconds / scenario.slots, detail)
 
 
@@ -52,6 +50,4 @@ def _measured(scenario: netsim.Scenario) -> tuple[float, float]:
         started = process_time()
         netsim.run(scenario, out=folder)
         seconds = process_time() - started
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
+    return seconds, peak_mb()
