@@ -5,9 +5,7 @@ INSTALLED := .venv/installed
 .PHONY: demo test test-slow lint bench
 
 demo: $(INSTALLED)  ## A mesh under plain and planned back-pressure, and a report of the two
-	$(BIN)/netsim run mesh --slots 400 --out out/mesh/plain --overwrite
-	$(BIN)/netsim run mesh --slots 400 --set weights=planned --out out/mesh/planned --overwrite
-	$(BIN)/netsim report out/mesh --out out/demo.html --overwrite
+	$(BIN)/python -m netsim.cli.demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --dist worksteal

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import TREE, Row, command, released, row
+from benchmarks.common import TREE, Row, command, python, released, row
 
 _FIRST = "run paper-1", "compare paper-1", "run paper-1 --policy portfolio", "capacity paper-1"
 _TARGETS = {
@@ -18,6 +18,9 @@ _TARGETS = {
     "a later netsim run paper-1 --slots 20": 2 / 3,
 }
 _TURNS = 2
+# What `make demo` runs, here and at the released commit.
+_DEMO = "import runpy; runpy.run_module('netsim.cli.demo', run_name='__main__')"
+_RELEASED_DEMO = "compare paper-1 --slots 500 --out {out}", "report {out} --out {out}.html"
 
 
 def rows() -> Iterator[Row]:
@@ -37,12 +40,9 @@ def _waits(tree: Path) -> list[float]:
 
         first = [cpu_s(line) for line in _FIRST]
         helped, later = (min(map(cpu_s, [line] * 3)) for line in ("--help", "run paper-1 --slots 20"))
-        demo = sum(cpu_s(line, "demo") for line in _demo(tree, Path(name, "out")))
+        if tree == TREE:
+            demo = python(tree, _DEMO, cache=Path(name, "demo")).cpu_s
+        else:
+            out = shlex.quote(f"{name}/out")
+            demo = sum(cpu_s(line.format(out=out), "demo") for line in _RELEASED_DEMO)
         return [first[0], sum(first), demo, helped, later]
-
-
-def _demo(tree: Path, out: Path) -> list[str]:
-    """The arguments of the commands that the tree's own `make demo` runs."""
-    recipe = (tree / "Makefile").read_text().partition("\ndemo:")[2].partition("\n\n")[0]
-    lines = [line.partition("/netsim ")[2] for line in recipe.splitlines()[1:]]
-    return [line.replace(" out/", f" {shlex.quote(str(out))}/") for line in lines if line]

@@ -104,7 +104,7 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         with _notices_shown():
             if arguments is None:  # the process is ours
-                _load_for_good(sys.argv[1:2])
+                load_for_good(sys.argv[1:2])
             app(arguments, prog_name="netsim")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 1
@@ -128,7 +128,7 @@ def main(arguments: list[str] | None = None) -> int:
     return 0
 
 
-def _load_for_good(names: list[str]) -> None:
+def load_for_good(names: list[str]) -> None:
     """Import a command, and spare the collector its libraries' objects, which saves a short run a sixth."""
     gc.disable()
     for name in names:

@@ -1,0 +1,18 @@
+"""What `make demo` runs. The commands share a process, so that their libraries load once."""
+
+import sys
+
+from netsim.cli import load_for_good, main
+
+COMMANDS = (
+    "run mesh --slots 400 --out out/mesh/plain --overwrite",
+    "run mesh --slots 400 --set weights=planned --out out/mesh/planned --overwrite",
+    "report out/mesh --out out/demo.html --overwrite",
+)
+
+if __name__ == "__main__":
+    for command in COMMANDS:
+        print(f"\n$ netsim {command}", flush=True)
+        load_for_good(command.split()[:1])
+        if code := main(command.split()):
+            sys.exit(code)
