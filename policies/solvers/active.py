@@ -9,7 +9,7 @@ from netsim import Network, Problem
 from netsim.toolkit import Floats, Ints, kernel, sum_of_others
 from policies.solvers.vectors import copied, taken
 
-_DESPREAD: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()  # gains over the spreading gain
+_WHOLE: WeakKeyDictionary[Network, "Active"] = WeakKeyDictionary()
 
 
 class Active(NamedTuple):
@@ -45,22 +45,28 @@ def active(problem: Problem, *, thrifty: bool = False) -> Active:
     `thrifty` lowers each limit to the link's water level alone, weight / price - noise / direct, and leaves
     out the links for which that is not positive. No optimum of (9) lies above it; one of ln(sinr) may.
     """
-    network, link = problem.network, (problem.weight > 0).nonzero()[0]
-    tx, rx, unit = network.tx[link], network.rx[link], objective_unit(problem)
-    if (gain := _DESPREAD.get(network)) is None:
-        gain = _DESPREAD[network] = network.gain * (1 / network.spreading_gain)
-    direct, noise_w = network.gain[tx, rx] / network.sinr_gap, network.noise_w[rx]
-    weight, limit_w = problem.weight[link] * (network.packets_per_nat / unit), network.max_power_w[link]
-    price, useful = problem.power_price[tx] / unit, direct
-    if thrifty and np.count_nonzero(price):
-        with np.errstate(all="ignore"):
-            limit_w = np.minimum(limit_w, weight / price - noise_w / direct)
-        useful = np.fmax(limit_w, 0.0)
-    node_limit_w = network.max_node_power_w.copy()
-    whole = Active(
-        link, tx, rx, gain[tx, rx], direct, noise_w, weight, price, limit_w, node_limit_w, gain, gain, tx
-    )
-    return subset(whole, useful.nonzero()[0])  # which makes `gain_t` and `first`, and reads neither
+    network, unit = problem.network, objective_unit(problem)
+    if (whole := _WHOLE.get(network)) is None:
+        whole = _WHOLE[network] = _whole(network)
+    weight = problem.weight * (network.packets_per_nat / unit)
+    links = subset(whole._replace(weight=weight), (problem.weight > 0).nonzero()[0])
+    useful = links.direct
+    if np.count_nonzero(problem.power_price):
+        links.price[:] = problem.power_price[network.tx[links.link]] / unit
+        if thrifty and np.count_nonzero(links.price):
+            with np.errstate(all="ignore"):
+                level_w = links.weight / links.price - links.noise_w / links.direct
+            useful = np.fmax(np.minimum(links.limit_w, level_w, out=links.limit_w), 0.0)
+    return links if np.count_nonzero(useful) == len(useful) else subset(links, useful.nonzero()[0])
+
+
+def _whole(network: Network) -> Active:
+    """All links, with no weight or price, for `subset`, which reads neither `gain_t` nor `first`."""
+    tx, rx, gain = network.tx.copy(), network.rx.copy(), network.gain * (1 / network.spreading_gain)
+    direct, none = network.gain[tx, rx] / network.sinr_gap, np.zeros(len(tx))
+    limits_w = network.max_power_w.copy(), network.max_node_power_w.copy()  # read-only is another type
+    link, noise_w = np.arange(len(tx)), network.noise_w[rx]
+    return Active(link, tx, rx, gain[tx, rx], direct, noise_w, none, none, *limits_w, gain, gain, tx)
 
 
 def spread(problem: Problem, link: Ints, power_w: Floats) -> Floats:

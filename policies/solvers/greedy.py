@@ -16,7 +16,7 @@ def fill(links: Active, power_w: Floats, barred: int) -> None:
 
     Only link limits hold here; `fit` the result into the node limits. What a link can earn only falls as
     others come on, so its last value is a bound that spares most logarithms. What it costs the others
-    depends on its sender alone.
+    depends on its sender alone, and is summed only as far as the link might still win.
     """
     count = len(power_w)
     noisy_w, earned = np.empty(count), np.empty((len(_LEVELS), count))
@@ -30,25 +30,22 @@ def fill(links: Active, power_w: Floats, barred: int) -> None:
         disturbance(links, power_w, noisy_w)
         best, best_link, best_w = _WORTH_IT, -1, 0.0
         for level, share in enumerate(_LEVELS):
-            sender, sent_w, lost = -1, 0.0, -1.0
+            sender, sent_w, lost, counted = -1, 0.0, 0.0, 0
             for k in range(count):
                 if earned[level, k] <= best or power_w[k] > 0.0 or k == barred:
                     continue
                 if links.tx[k] != sender or share * links.limit_w[k] != sent_w:
-                    sender, sent_w, lost = links.tx[k], share * links.limit_w[k], -1.0
+                    sender, sent_w, lost, counted = links.tx[k], share * links.limit_w[k], 0.0, 0
                 if earned[level, k] <= best + lost:
                     continue
                 rate = np.log1p(links.direct[k] * sent_w / noisy_w[k])
                 earned[level, k] = links.weight[k] * rate - links.price[k] * sent_w
-                if earned[level, k] <= best:
-                    continue
-                if lost < 0.0:
-                    lost = 0.0
-                    for other in on[:heard]:
-                        signal_w, noise_w = links.direct[other] * power_w[other], noisy_w[other]
-                        added_w = links.gain[sender, links.rx[other]] * sent_w
-                        drop = signal_w / noise_w * added_w / (noise_w + added_w + signal_w)
-                        lost += links.weight[other] * (drop if drop < 0.02 else np.log1p(drop))
+                while counted < heard and earned[level, k] - lost > best:
+                    other, counted = on[counted], counted + 1
+                    signal_w, noise_w = links.direct[other] * power_w[other], noisy_w[other]
+                    added_w = links.gain[sender, links.rx[other]] * sent_w
+                    drop = signal_w / noise_w * added_w / (noise_w + added_w + signal_w)
+                    lost += links.weight[other] * (drop if drop < 0.02 else np.log1p(drop))
                 if earned[level, k] - lost > best:
                     best, best_link, best_w = earned[level, k] - lost, k, sent_w
         if best_link < 0:
