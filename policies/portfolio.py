@@ -12,6 +12,7 @@ from policies.solvers.active import active, spread
 from policies.solvers.greedy import force
 
 _POOL, _POOL_BYTES = 48, 2**27
+_DRAW_EVERY = 4  # slots, where the weight rule offers good starts
 _COLD_EFFORT = 20_000  # starts times links in the first slot, which has no past winners to lean on
 _NO_DRAWS = np.empty(0, dtype=np.int64)
 
@@ -19,7 +20,7 @@ _NO_DRAWS = np.empty(0, dtype=np.int64)
 class Portfolio(Policy):
     """The best of S.A., greedy searches polished by S.A., and a pool of past winners.
 
-    Powers that the weight rule offers join the pool, and spare the searches from full power and from silence.
+    If the weight rule offers powers, it searches from the best of those instead, which is much quicker.
     starts: greedy searches a slot. The weights are scaled to a largest of 1, so their scale does not matter.
     """
 
@@ -31,29 +32,34 @@ class Portfolio(Policy):
         self._rng = np.random.default_rng(0)
 
     def allocate(self, problem: Problem) -> Allocation:
-        searches, draws = _Searches(problem), self._starts
+        searches = _Searches(problem)
         link = searches.links.link
         if not len(link):
             return Allocation(np.zeros(len(problem.weight)))
+        if problem.starts is None:
+            return Allocation(self._unaided(problem, searches))
+        starts_w = searches.best(problem.starts.take(link, axis=1))
+        draws = self._starts * (problem.slot % _DRAW_EVERY == 0 or not len(starts_w))
+        power_w = searches.run(starts_w, searches.drawn(self._rng.random(draws)), cold=False)
+        return Allocation(spread(problem, link, power_w))
+
+    def _unaided(self, problem: Problem, searches: "_Searches") -> Floats:
+        """From the high-SINR solution, the best past winner, silence, and the draws."""
+        link, draws = searches.links.link, self._starts
         if not self._calls:
             rows = min(_POOL, max(_POOL_BYTES // problem.weight.nbytes, 4))
             self._pool_w, self._won = np.zeros((rows, len(problem.weight))), np.zeros(rows, dtype=np.int64)
-        if not self._calls and problem.starts is None:
             draws = max(draws, min(_COLD_EFFORT // len(link), 10 * len(link)))
         past_w = self._pool_w[: self._calls].take(link, axis=1)
-        if problem.starts is None:
-            starts_w = np.concatenate([searches.best(past_w), np.zeros((1, len(link)))])
-        else:
-            starts_w = searches.best(np.concatenate([past_w, problem.starts.take(link, axis=1)]))
-            draws *= self._calls % 2 or not len(starts_w)  # with a good start, every other slot is enough
-        power_w = searches.run(starts_w, searches.drawn(self._rng.random(draws)), cold=problem.starts is None)
+        starts_w = np.concatenate([searches.best(past_w), np.zeros((1, len(link)))])
+        power_w = searches.run(starts_w, searches.drawn(self._rng.random(draws)), cold=True)
 
         # The winner takes the place of the last with the same links on, or else of the one longest unused.
         alike = ((past_w > 0) == (power_w > 0)).all(axis=1).nonzero()[0]
         place, self._calls = alike[-1] if len(alike) else self._won.argmin(), self._calls + 1
         power_w = spread(problem, link, power_w)
         self._pool_w[place], self._won[place] = power_w, self._calls
-        return Allocation(power_w)
+        return power_w
 
 
 def improved(problem: Problem, starts_w: Floats, guests: Ints | None = None) -> Floats:

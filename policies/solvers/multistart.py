@@ -20,7 +20,7 @@ def search(links: Active, starts_w: Floats, drawn: Ints, cold: bool) -> Floats:
 
     cold: S.A. over all links, from the high-SINR solution. The first start speeds up its second round.
     starts_w: (starts, links).
-    drawn: by turns, a link to start from alone, and one to flip in the best so far.
+    drawn: links to flip in the best so far. If `cold`, every other one is instead a start on its own.
     """
     best, best_w, sinr, no_hint_w = (
         0.0,
@@ -42,7 +42,7 @@ def search(links: Active, starts_w: Floats, drawn: Ints, cold: bool) -> Floats:
             if value > best:  # as it stands
                 best, best_w = value, copied(power_w)
         else:
-            power_w, link = copied(best_w) if draw % 2 else np.zeros(len(best_w)), drawn[draw]
+            power_w, link = copied(best_w) if draw % 2 or not cold else np.zeros(len(best_w)), drawn[draw]
             if power_w[link] > 0.0:
                 power_w[link], barred = 0.0, link
             else:
