@@ -10,7 +10,7 @@ from policies.planning.following import Follower
 from policies.planning.guide import Guide, guide
 
 STARTS = 3  # of the plan's sets of powers are offered in a slot
-PATIENCE = 8  # slots: a queue that has waited this long fills a link as one of twice its length does
+PATIENCE = 16  # slots: a queue that has waited this long fills a link as one of twice its length does
 
 
 class Planned(WeightRule):

@@ -13,6 +13,7 @@ from policies.planning.plan import Plan, Routes
 SLOPE = 3.0  # the mean bias a hop, shared out among the links by their prices
 PUSH = 0.15  # the bias of every hop, whatever its price
 RESERVE = 0.75  # the backlog at which a node begins to use the least of a flow's branches
+DETOUR = 0.12  # and what that gains for each hop by which a branch is longer
 PENALTY = 20.0  # on a link that is off the plan
 
 
@@ -47,19 +48,18 @@ def guide(network: Network, plan: Plan | None) -> Guide:
     price = plan.link_price[link] * plan.hops if plan else share  # 1 on average
     typical = float(np.average(alone[link], weights=share) if len(link) else alone.max())
 
-    widest = np.zeros(paths.onward.shape)
-    np.maximum.at(widest, (network.tx[link], flow), share)
-    minor = 1 - share / widest[network.tx[link], flow]
-    node, strayed = np.nonzero((widest == 0) & (paths.onward >= 0))
+    reserve, strays = _reserves(network, Routes(link, flow, share)), paths.onward >= 0
+    strays[network.tx[link], flow] = False
+    node, strayed = np.nonzero(strays)
     link, flow = np.r_[link, paths.onward[node, strayed]], np.r_[flow, strayed]
-    price, minor = np.r_[price, np.ones(len(node))], np.r_[minor, np.zeros(len(node))]
+    price, reserve = np.r_[price, np.ones(len(node))], np.r_[reserve, np.zeros(len(node))]
 
     modes = [one for _, one in plan.modes] if plan else []
     return Guide(
         link=link,
         flow=flow,
         bias=typical * (PUSH + SLOPE * price),
-        reserve=typical * RESERVE * minor,
+        reserve=typical * reserve,
         full=alone[link] / 2,
         penalty=typical * PENALTY,
         reaches=np.ascontiguousarray(np.isfinite(paths.distance)),
@@ -69,3 +69,20 @@ def guide(network: Network, plan: Plan | None) -> Guide:
         power_w=np.concatenate([[], *(one.power_w for one in modes)]),
         rate=np.concatenate([[], *(one.rate for one in modes)]),
     )
+
+
+def _reserves(network: Network, routes: Routes) -> Floats:
+    """A node first uses a flow's widest and shortest branch. The others are for when a queue builds up."""
+    link, flow, share = routes
+    here, there = (network.tx[link], flow), (network.rx[link], flow)
+    widest, total, left = np.zeros((3, len(network.ids), len(network.flows)))
+    np.maximum.at(widest, here, share)
+    np.add.at(total, here, share)
+    for _ in network.ids:  # the mean hops from each node, found a hop further back each time
+        last, left = left, np.zeros(left.shape)
+        np.add.at(left, here, (1 + last[there]) * share / total[here])
+        if np.allclose(left, last):
+            break
+    reserve, least = RESERVE * (1 - share / widest[here]) + DETOUR * left[there], np.full(left.shape, np.inf)
+    np.minimum.at(least, here, reserve)
+    return np.asarray(reserve - least[here])

@@ -51,6 +51,23 @@ def test_one_link_is_planned_at_its_capacity_and_delays_by_one_slot():
     assert trace.slots["backlog"].to_numpy() == pytest.approx(20)
 
 
+def test_a_long_branch_is_used_only_when_the_short_one_is_not_enough():
+    """Node 1 has time to spare, so the plan sends about 2 packets by node 2, and 4 by nodes 3 to 8."""
+    chained = [[a, a + 1, 8] for a in range(3, 8)]
+    network = {
+        "interference": "node",
+        "link_rates": [[1, 2, 40], [2, 9, 2.1], [1, 3, 40], *chained, [8, 9, 8]],
+    }
+
+    def long_share(rate):
+        trace = netsim.run(chain(rate, 9, network=network, weights="planned", policy="max-weight", slots=400))
+        first = trace.links.query("tx == '1'").groupby("rx", observed=False)["carried"].sum()
+        assert delivered_share(trace) == pytest.approx(1, abs=0.05)
+        return first.get("3", 0) / first.sum()
+
+    assert long_share(0.2) == 0 and long_share(3.5) > 0.4
+
+
 def test_a_line_carries_nearly_what_its_relay_can_pass():
     most = 1 / (1 / alone(300) + 1 / alone(700))
     network = {"positions": [[0, 0], [300, 0], [1000, 0]], "range_m": 750}
