@@ -1,4 +1,4 @@
-"""The planned rule under `portfolio`. Its constants were chosen on the real positions and on seed 1."""
+"""The planned rule under `portfolio`. Its constants were chosen on real positions, and seeds 1 and 21 to 24."""
 
 import json
 from collections.abc import Iterator
@@ -139,6 +139,7 @@ def rows() -> Iterator[Row]:
     """Random layouts, and changes to one."""
     yield from load_rows("40 nodes, 8 flows, gain 1", first := mesh(40, 8, 1, seed=11))
     yield from load_rows("36 nodes, 7 flows, gain 8", mesh(36, 7, 8, seed=12))
+    yield from load_rows("52 nodes, 10 flows, gain 1", mesh(52, 10, 1, seed=31))
     yield from change_rows(first)
 
 
