@@ -1,4 +1,4 @@
-"""The planned rule under `portfolio`. Its constants were chosen on real positions, and seeds 1 and 21 to 24."""
+"""The planned rule under `portfolio`. It was tuned on real positions, and on seeds 1, 12 and 21 to 24."""
 
 import json
 from collections.abc import Iterator
