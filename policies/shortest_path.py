@@ -10,7 +10,7 @@ from netsim import InputError, Network, WeightRule
 from netsim.toolkit import Floats, Ints, State
 
 # For conflict graphs. Chosen on random ones of 100 nodes; values nearby move the delay by a few per cent.
-_STRETCH, _ROUNDS, _BEND = 10, 16, 0.75
+_HOP, _STRETCH, _ROUNDS, _BEND = 3, 30, 16, 0.75
 
 
 def shortest_path(queues: Floats, network: Network, *, bias: float = 2.0) -> Floats:
@@ -18,15 +18,28 @@ def shortest_path(queues: Floats, network: Network, *, bias: float = 2.0) -> Flo
 
     Each backlog gains `bias` times a height, in packets, that rises with the node's distance to the flow's
     destination. Each weight is then scaled by min(1, queue / capacity), so that a nearly empty queue does
-    not claim the channel. queues: (nodes, flows). Returns (links, flows).
+    not claim the channel. A shared link of a conflict graph weighs as much as all the flows that it carries.
+    queues: (nodes, flows). Returns (links, flows).
     """
     if isinstance(bias, bool) or not isinstance(bias, Real) or not 0 <= bias < inf:
         raise InputError(f"Weight rule 'shortest-path': option bias is {bias!r}. Give a number, 0 or more.")
     nearer = _nearer(network if network.cliques is None else network.mean)
     capacity = np.where(network.capacity_alone > 0, network.capacity_alone, inf)  # no rate, so no weight
     held = queues[network.tx]
-    weight = np.maximum(held - queues[network.rx] + bias * nearer, 0.0)
-    return np.asarray(weight * np.minimum(held / capacity[:, None], 1.0))
+    filled = np.minimum(held / capacity[:, None], 1.0)
+    weight: Floats = np.maximum(held - queues[network.rx] + bias * nearer, 0.0) * filled
+    return _together(weight, filled) if network.link_sharing and network.cliques is not None else weight
+
+
+def _together(weight: Floats, filled: Floats) -> Floats:
+    """Each link's weights, raised until the largest is their sum: pro rata, if their queues overfill it.
+
+    That needs the link to run at its capacity. Under SINR it may carry one flow alone, and queues would grow.
+    """
+    best = weight.max(axis=1, keepdims=True)
+    fills = np.sum(filled, axis=1, keepdims=True, where=weight > 0)
+    joint = weight.sum(axis=1, keepdims=True) / np.maximum(fills, 1.0)
+    return np.asarray(weight * np.divide(joint, best, out=np.ones_like(best), where=joint > best))
 
 
 class FixedRoute(WeightRule):
@@ -66,26 +79,27 @@ def _height_under_sinr(network: Network) -> Floats:
 def _height_under_conflicts(network: Network) -> Floats:
     """A link moves up to its full rate at once, so the unit is the mean rate.
 
-    A hop holds its ends for a whole slot however fast it is, so each adds 1 / unit to the distance. The
+    A hop holds its ends for a whole slot however fast it is, so each adds to the distance. The
     slope is steeper near the destination: serving first what is nearly home shortens queues.
     """
     rates = network.capacity_alone[network.usable & (network.capacity_alone > 0)]
     unit = rates.mean() if len(rates) else 1.0
-    distance = paths(network, _crowded(network, 1 / unit + _airtime(network)))[0]
+    distance = paths(network, _crowded(network, _HOP / unit) / 2)[0]
     reached = distance[(distance > 0) & (distance < inf)]
     typical = np.median(reached) if len(reached) else 1.0
     return np.asarray(unit**2 * typical * (distance / typical) ** _BEND / _BEND)  # of slope unit² at typical
 
 
-def _crowded(network: Network, length: Floats) -> Floats:
-    """The links' lengths, stretched at the nodes that many paths cross, since packets wait there.
+def _crowded(network: Network, hop: float) -> Floats:
+    """The links' lengths: `hop` plus their airtime, which counts for more at nodes that many paths cross.
 
     Sources are not known, so every node sends to each destination. Each round routes them by the crowding
     of the rounds so far, which spreads them until only true bottlenecks stay crowded.
     """
-    crossings, stretched = np.zeros(len(network.ids)), length
+    crossings, airtime = np.zeros(len(network.ids)), _airtime(network)
+    length = hop + airtime
     for _ in range(_ROUNDS):
-        next_hop = paths(network, stretched)[1]
+        next_hop = paths(network, length)[1]
         node, flow = np.nonzero(next_hop >= 0)
         while len(node):
             ahead = next_hop[node, flow]
@@ -93,8 +107,8 @@ def _crowded(network: Network, length: Floats) -> Floats:
             going = next_hop[ahead, flow] >= 0
             node, flow = ahead[going], flow[going]
         stretch = 1 + _STRETCH * (crossings / max(crossings.max(), 1)) ** 2
-        stretched = length * (stretch[network.tx] + stretch[network.rx]) / 2
-    return stretched
+        length = hop + airtime * (stretch[network.tx] + stretch[network.rx]) / 2
+    return length
 
 
 def _airtime(network: Network) -> Floats:

@@ -97,6 +97,7 @@ def build(scenario: Scenario, *, require_paths: bool = True) -> Setup:
             interference=table.interference,
             cliques=None if table.interference == "sinr" else conflicts.cliques(table, nodes, listed, tx, rx),
             given_rates=None if rate is None else rate[tx, rx],
+            link_sharing=scenario.link_sharing,
             **radio.rates(scenario),
         )
         mean_w = _per_node("mean_node_power_w", table.mean_node_power_w, nodes, np.full(len(gain), np.inf))

@@ -42,6 +42,7 @@ class Network:
     interference: str = "sinr"  # "sinr", or a conflict graph: "node" or "two-hop"
     cliques: "csr_array | None" = None  # (cliques, links) of a conflict graph: one link of a row may be on
     given_rates: Floats | None = None  # (links,), where a conflict graph's rates do not come from gains
+    link_sharing: bool = False  # whether the rate that a link's flow cannot fill goes to the next flows
     _unfaded: "Network | None" = None
 
     def __post_init__(self) -> None:

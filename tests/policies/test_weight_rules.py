@@ -22,8 +22,8 @@ def test_on_a_conflict_graph_the_bias_follows_the_mean_rate_and_the_crowding():
     line = {"interference": "node", "link_rates": [[1, 2, 8], [2, 3, 2]]}
     network = netsim.Simulation(chain(nodes=3, network=line, policy="greedy")).network
     weight = shortest_path(np.array([[4.0], [2], [0]]), network, bias=1)[:, 0]
-    stretch = 1 + 10 * (np.array([1, 3, 2]) / 3) ** 2  # the paths 1-2-3 and 2-3 use each node so often
-    first, last = (1 / 5 + 1 / np.array([8, 2])) * (stretch[:2] + stretch[1:]) / 2  # the mean rate is 5
+    stretch = 1 + 30 * (np.array([1, 3, 2]) / 3) ** 2  # the paths 1-2-3 and 2-3 use each node so often
+    first, last = (3 / 5 + (stretch[:2] + stretch[1:]) / 2 / [8, 2]) / 2  # the mean rate is 5
     typical = last + first / 2
     height = 5**2 * typical * (np.array([first + last, last]) / typical) ** 0.75 / 0.75
     assert weight == pytest.approx([(2 + height[0] - height[1]) * 4 / 8, 2 + height[1]])
@@ -36,6 +36,29 @@ def test_on_a_conflict_graph_a_flow_goes_round_a_node_that_others_need():
     flows = [{"source": 1, "destination": 2, "rate": 1}]
     trace = netsim.run(chain(network=network, flows=flows, policy="greedy", weights="shortest-path"))
     assert links_used(trace) == {"14", "42"}
+
+
+def shared_link_weights(held, sharing, **network):
+    """With no bias, of link 1-2 for three flows that wait at node 1, of which the last is longer at 2."""
+    flows = [{"source": 1, "destination": sink, "rate": 1} for sink in (2, 3, 4)]
+    scenario = chain(nodes=4, flows=flows, link_sharing=sharing, **network)
+    queues = np.array([[*held, 4.0], [0, 0, 9], [0, 0, 0], [0, 0, 0]])
+    return shortest_path(queues, netsim.Simulation(scenario, Capped).network, bias=0)[0]
+
+
+@pytest.mark.parametrize(
+    ("held", "worth"),
+    [((3, 2), 3 * 3 + 2 * 2), ((8, 8), 8 * 8), ((6, 4), (6 * 6 + 4 * 4) * 8 / 10), ((9, 1), 9 * 8)],
+)
+def test_a_shared_link_is_worth_the_backlog_times_the_packets_of_every_flow_that_it_carries(held, worth):
+    network = {"interference": "node", "link_rates": [[1, 2, 8], [2, 3, 8], [2, 4, 8]]}
+    alone, shared = (shared_link_weights(held, sharing, network=network) for sharing in (False, True))
+    assert shared * 8 == pytest.approx(worth * alone / alone.max()) and shared[2] == 0
+
+
+def test_under_sinr_link_sharing_leaves_the_weights_alone():
+    alone, shared = (shared_link_weights((0.3, 0.2), sharing) for sharing in (False, True))
+    assert (alone == shared).all() and alone[:2].all()
 
 
 def test_on_a_conflict_graph_the_shortest_path_does_not_follow_fading():
