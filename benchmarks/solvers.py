@@ -47,7 +47,7 @@ def against_each_other() -> Iterator[Row]:
             yield row(what, twin.seconds / ours.seconds, versus(ours, twin), least=1)
     for policy in "batch-high-sinr", "adaptive-high-sinr", "batch-sa", "adaptive-sa":
         sets = [[problem.replace(power_price=price) for problem in posed] for price in (0.0, *_PRICES)]
-        turns = [[timed(policy, one, _WARM, 1).seconds for one in sets] for _ in range(5)]
+        turns = [[timed(policy, one, _WARM, 1).seconds for one in sets] for _ in range(20)]
         free_s, *priced_s = np.min(turns, axis=0)
         yield row(
             f"{policy}, paper-3: time at the worst of three prices, against none",
