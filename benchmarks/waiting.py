@@ -39,10 +39,11 @@ def _waits(tree: Path) -> list[float]:
             return command(tree, *shlex.split(line), cache=Path(name, cache)).cpu_s
 
         first = [cpu_s(line) for line in _FIRST]
+        first_run = min(first[0], cpu_s(_FIRST[0], "again"))
         helped, later = (min(map(cpu_s, [line] * 3)) for line in ("--help", "run paper-1 --slots 20"))
         if tree == TREE:
             demo = python(tree, _DEMO, cache=Path(name, "demo")).cpu_s
         else:
             out = shlex.quote(f"{name}/out")
             demo = sum(cpu_s(line.format(out=out), "demo") for line in _RELEASED_DEMO)
-        return [first[0], sum(first), demo, helped, later]
+        return [first_run, sum(first), demo, helped, later]
