@@ -10,7 +10,7 @@ from netsim import InputError, Network, WeightRule
 from netsim.toolkit import Floats, Ints, State
 
 # For conflict graphs. Chosen on random ones of 100 nodes; values nearby move the delay by a few per cent.
-_HOP, _STRETCH, _ROUNDS, _BEND = 3, 30, 16, 0.75
+_HOP, _STRETCH, _ROUNDS, _SLOPE, _BEND = 3, 30, 16, 0.5, 0.75
 
 
 def shortest_path(queues: Floats, network: Network, *, bias: float = 2.0) -> Floats:
@@ -84,10 +84,11 @@ def _height_under_conflicts(network: Network) -> Floats:
     """
     rates = network.capacity_alone[network.usable & (network.capacity_alone > 0)]
     unit = rates.mean() if len(rates) else 1.0
-    distance = paths(network, _crowded(network, _HOP / unit) / 2)[0]
+    distance = paths(network, _crowded(network, _HOP / unit))[0]
     reached = distance[(distance > 0) & (distance < inf)]
     typical = np.median(reached) if len(reached) else 1.0
-    return np.asarray(unit**2 * typical * (distance / typical) ** _BEND / _BEND)  # of slope unit² at typical
+    slope = _SLOPE * unit**2  # at the typical distance
+    return np.asarray(slope * typical * (distance / typical) ** _BEND / _BEND)
 
 
 def _crowded(network: Network, hop: float) -> Floats:
