@@ -11,7 +11,7 @@ test: $(INSTALLED)
 	$(BIN)/pytest -n auto --dist worksteal
 
 test-slow: $(INSTALLED)  ## Table I, the installs, and other checks that take minutes
-	$(BIN)/pytest -m slow -n auto --dist worksteal
+	$(BIN)/pytest -m "slow and not release" -n auto --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
