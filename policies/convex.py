@@ -46,7 +46,7 @@ class ConvexPolicy(Policy):
             info = {"converged": True, "rounds": 0, "iterations": 0}
             return Allocation(np.zeros(len(problem.weight)), info=info)
         first_w, last_w = self._first_w[: self._solved], self._last_w[: self._solved]
-        first_round_w, found = algorithm(SOLVERS[self._solver])(links, first_w, last_w, self._accuracy)
+        first_round_w, found = algorithm(links, first_w, last_w, self._accuracy, SOLVERS[self._solver])
         power_w = spread(problem, found.link, found.power_w)
         if self._window:
             self._remember(links.link, first_round_w, power_w)

@@ -1,8 +1,6 @@
 """The one convex loop: maximise a concave lower bound of the sum rate, tighten it, and repeat."""
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +13,6 @@ from policies.solvers.warm_start import best_start, warm_start
 
 MAX_ROUNDS = 2000
 _OFF_BELOW = 1e-6  # a link whose alpha is below this and falling is switched off
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class Start(NamedTuple):
@@ -33,57 +29,54 @@ class Found(NamedTuple):
     converged: bool
 
 
-@cache
-def loop(solver: InnerSolver) -> Callable[[Active, Start, float], Found]:
-    """The loop around an inner solver. It is compiled, on its first call, if the solver is a kernel."""
+@kernel
+def successive(links: Active, start: Start, accuracy: float, solver: InnerSolver | None) -> Found:
+    """Lines 2 to 6 of Algorithm 2, and 4 to 10 of Algorithm 4. Infinite `accuracy` leaves one round.
 
-    def successive(links: Active, start: Start, accuracy: float) -> Found:
-        """Lines 2 to 6 of Algorithm 2, and 4 to 10 of Algorithm 4. Infinite `accuracy` leaves one round."""
-        c, power_w, past_w = start
-        stop = FINAL if accuracy == np.inf else ROUND
-        value, rounds, iterations, converged = -np.inf, 0, 0, True
-        while True:
-            steps, solved = solver(links, c, power_w, stop)  # the maximisation step
-            rounds, iterations, converged = rounds + 1, iterations + steps, converged and solved
-            sinr = np.empty(len(c))
-            last, value = value, objective(links, power_w, sinr)
-            if not value - last > accuracy or rounds == MAX_ROUNDS:
-                return Found(links.link, power_w, rounds, iterations, converged and value - last <= accuracy)
-            tight = _tightened(links, sinr)  # the tightening step
-            keep = _still_on(links, sinr, c, tight)
-            c, power_w = taken(tight, keep), taken(power_w, keep)
-            if len(keep) < len(tight):
-                links = subset(links, keep)
-            if rounds == 1 and len(past_w):
-                best_start(links, c, past_w, power_w, log_objective(links, c, power_w, np.empty(len(c))))
-
-    return _compiled_like(solver, successive)
-
-
-@cache
-def algorithm(solver: InnerSolver) -> Callable[[Active, Floats, Floats, float], tuple[Floats, Found]]:
-    """One slot of Algorithms 1 to 4: `warm_start`, then the loop. It also gives the first round's powers."""
-    successive = loop(solver)
-
-    def slot(links: Active, first_w: Floats, last_w: Floats, accuracy: float) -> tuple[Floats, Found]:
-        c, power_w = warm_start(links, first_w, last_w, accuracy < np.inf)
-        return power_w, successive(links, Start(c, power_w, last_w), accuracy)
-
-    return _compiled_like(solver, slot)
+    Compiled, it takes None for `solver`, which stands for `auto`. See `algorithm` for the other solvers.
+    """
+    c, power_w, past_w = start
+    stop = FINAL if accuracy == np.inf else ROUND
+    value, rounds, iterations, converged = -np.inf, 0, 0, True
+    while True:
+        if solver is None:  # the maximisation step
+            steps, solved = auto(links, c, power_w, stop)
+        else:
+            steps, solved = solver(links, c, power_w, stop)
+        rounds, iterations, converged = rounds + 1, iterations + steps, converged and solved
+        sinr = np.empty(len(c))
+        last, value = value, objective(links, power_w, sinr)
+        if not value - last > accuracy or rounds == MAX_ROUNDS:
+            return Found(links.link, power_w, rounds, iterations, converged and value - last <= accuracy)
+        tight = _tightened(links, sinr)  # the tightening step
+        keep = _still_on(links, sinr, c, tight)
+        c, power_w = taken(tight, keep), taken(power_w, keep)
+        if len(keep) < len(tight):
+            links = subset(links, keep)
+        if rounds == 1 and len(past_w):
+            best_start(links, c, past_w, power_w, log_objective(links, c, power_w, np.empty(len(c))))
 
 
-def _compiled_like(solver: InnerSolver, function: _Function) -> _Function:
-    return kernel(function) if hasattr(solver, "py_func") else function
+def algorithm(
+    links: Active, first_w: Floats, last_w: Floats, accuracy: float, solver: InnerSolver = auto
+) -> tuple[Floats, Found]:
+    """One slot of Algorithms 1 to 4: `warm_start`, then the loop. It also gives the first round's powers.
 
-
-successive = loop(auto)
+    Numba cannot cache a kernel that takes a function, and CVXPY cannot be compiled at all. So around any
+    solver but the default, the same loop runs as plain Python.
+    """
+    c, power_w = warm_start(links, first_w, last_w, accuracy < np.inf)
+    start = Start(c, power_w, last_w)
+    if solver is auto:
+        return power_w, successive(links, start, accuracy, None)
+    return power_w, getattr(successive, "py_func", successive)(links, start, accuracy, solver)
 
 
 def high_sinr(links: Active) -> Found:
     """Algorithm 1, where other methods start. No link is switched off."""
     if not len(links.link):
         return Found(links.link, np.empty(0), 0, 0, True)
-    return algorithm(auto)(links, np.empty((0, 0)), np.empty((0, 0)), np.inf)[1]
+    return algorithm(links, np.empty((0, 0)), np.empty((0, 0)), np.inf)[1]
 
 
 @kernel

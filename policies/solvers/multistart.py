@@ -89,7 +89,7 @@ def _polish(links: Active, power_w: Floats, best: float, hint_w: Floats) -> floa
         k = few.link[n] = on[n]  # so that the answer, like the hint, is over the packed links
         start.c[n] *= 1.0 if cold else max(sinr[k] / (1 + sinr[k]), 1e-12)
         power_w[k] = 0.0
-    found = successive(few, start, accuracy)
+    found = successive(few, start, accuracy, None)
     for n in range(len(found.link)):
         power_w[found.link[n]] = found.power_w[n]
     value = objective(links, power_w, sinr)
