@@ -13,7 +13,6 @@ from analysis.checks.cases import Case, problems
 from netsim import plugins
 from netsim.arrays import Floats
 from netsim.engine.simulation import PolicyLike
-from netsim.model.slot import LINK, POWER, RATE
 from netsim.parts.policy import Controller
 
 _COPY_FIRST = "The problem is read-only: work on a copy, such as problem.weight.copy()."
@@ -53,7 +52,7 @@ def answers_to(policy: PolicyLike, options: Mapping[str, Any], case: Case) -> li
         if "deafened" in controller.warnings:
             raise Fault(controller.warnings["deafened"])
         granted = np.zeros((2, len(problem.tx)))
-        granted[:, grants.links[LINK]] = grants.values[[POWER, RATE]]
+        granted[:, grants.link] = grants.power_w, grants.rate
         bound = (info or {}).get("upper_bound")
         converged = "converged" not in controller.warnings
         answers.append(

@@ -14,7 +14,7 @@ from netsim.engine.arrivals import arrivals, offered_rates
 from netsim.errors import InputError, PolicyError
 from netsim.limits import MAX_QUEUED_PACKETS
 from netsim.model.problem import Problem
-from netsim.model.slot import BACKLOG, LINK, OUTAGE, RATE, RX, TOTALS, TX, Slot, Transmissions
+from netsim.model.slot import FlowTotals, Slot, Transmissions
 from netsim.model.streams import Stream
 from netsim.model.weights import State
 from netsim.parts.admission import Admission
@@ -55,7 +55,6 @@ class Scheduler:
         self._problem: Problem | None = None
         self._rng, self._rule_rng = Stream.POLICY.of(scenario.seed), Stream.WEIGHTS.of(scenario.seed)
         self._rows = np.zeros((2, len(backlog) + 1), dtype=np.int64)
-        self._tally_shape = len(TOTALS), backlog.shape[1]
         whole = scenario.queues == "packets"
         self._arrivals = arrivals(setup.sources, scenario.seed, whole)
         self._offered = offered_rates(setup.sources, backlog.shape)
@@ -95,8 +94,8 @@ class Scheduler:
 
                 yield env.timeout(IS_RECORDED)
                 self.queues = frozen(self._backlog.copy())
-                _tally_backlog(self._backlog, slot.tally)
-                self.slot, self._problem, self.last = self.slot + 1, None, (slot.tally, decision)
+                _sum_by_flow(self._backlog, slot.totals.backlog)
+                self.slot, self._problem, self.last = self.slot + 1, None, (slot.totals.table, decision)
                 recorder.add(slot, self._views.true, self.queues, decision)
                 if self._limit and (breach := self._limit.breach(self._views.true.ids)):
                     self._controller.warn_once("mean power", slot.number, breach)
@@ -114,28 +113,26 @@ class Scheduler:
         attempts = outages = 0
         if self._scenario.csi_delay_slots:
             mark_outages(sent, self._views.true)
-            attempts, outages = np.count_nonzero(sent.values[[RATE, OUTAGE]], axis=1).tolist()
+            attempts, outages = int(np.count_nonzero(sent.rate)), int(np.count_nonzero(sent.outage))
         if self._limit:
             self._limit.spend(sent)
         if self._scenario.link_sharing:
-            sent = shared(
-                sent, self.weigher.of_links(sent.links[LINK], self.queues, problem.network), self.queues
-            )
-        return sent, Decision(sent.objective, solve_s, sent.power_w, attempts, outages, info)
+            sent = shared(sent, self.weigher.of_links(sent.link, self.queues, problem.network), self.queues)
+        return sent, Decision(sent.objective, solve_s, sent.total_power_w, attempts, outages, info)
 
     def _with_traffic(self, sent: Transmissions) -> Slot:
-        new, refused, tally = next(self._arrivals), None, np.zeros(self._tally_shape)
+        new, refused, totals = next(self._arrivals), None, FlowTotals(self.queues.shape[1])
         if self._admit:
-            new, refused = self._admit(new, self.queues, tally)
+            new, refused = self._admit(new, self.queues, totals)
         if self.air and self.queues.sum() + new.sum() > MAX_QUEUED_PACKETS:
             raise InputError(
                 f"Slot {self.slot}: over {MAX_QUEUED_PACKETS:,} packets would be queued, the limit. "
                 'Lower the rate, set a buffer, or use queues = "fluid".'
             )
-        _by_node(sent.links, self._rows)
+        _by_node(sent.tx, sent.rx, self._rows)
         first, hears = self._rows.tolist()
         emptied, landed = self._channel.emptied, self._env.timeout(LANDS)
-        return Slot(self.slot, sent.links, sent.values, first, hears, new, refused, emptied, tally, landed)
+        return Slot(self.slot, sent, first, hears, new, refused, emptied, totals, landed)
 
     def _state(self) -> State:
         seen, ages = self._views.seen, self.air.ages(self.slot, self.queues) if self.air else None
@@ -143,19 +140,19 @@ class Scheduler:
 
 
 @kernel
-def _by_node(links: Ints, rows: Ints) -> None:
+def _by_node(tx: Ints, rx: Ints, rows: Ints) -> None:
     """Fill `rows` with a `Slot`'s `first` and `hears`."""
     k = 0
     for node in range(rows.shape[1]):
-        while k < links.shape[1] and links[TX, k] < node:
+        while k < len(tx) and tx[k] < node:
             k += 1
         rows[0, node], rows[1, node] = k, 0
-    for k in range(links.shape[1]):
-        rows[1, links[RX, k]] = 1
+    for k in range(len(rx)):
+        rows[1, rx[k]] = 1
 
 
 @kernel
-def _tally_backlog(backlog: Floats, tally: Floats) -> None:
+def _sum_by_flow(backlog: Floats, total: Floats) -> None:
     for node in range(backlog.shape[0]):
         for flow in range(backlog.shape[1]):
-            tally[BACKLOG, flow] += backlog[node, flow]
+            total[flow] += backlog[node, flow]

@@ -12,7 +12,6 @@ from netsim.config.features import check_problem
 from netsim.engine.simulation import PolicyLike
 from netsim.model.policy import Allocation, Policy
 from netsim.model.problem import Problem
-from netsim.model.slot import LINK, POWER, RATE
 from netsim.parts.policy import Controller
 
 # The paper's policies stop at an absolute accuracy that suits backlogs of many packets.
@@ -47,7 +46,7 @@ def solve(
     controller = Controller(fresh, name)
     sent, solve_s, info = controller.decide(scaled)
     power_w, rate = np.zeros((2, len(weight)))
-    power_w[sent.links[LINK]], rate[sent.links[LINK]] = sent.values[POWER], sent.values[RATE]
+    power_w[sent.link], rate[sent.link] = sent.power_w, sent.rate
     bound = (info or {}).get("upper_bound")
     return Solution(
         objective=float((problem.weight * rate).sum() - problem.power_price[problem.tx] @ power_w),

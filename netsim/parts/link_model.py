@@ -10,7 +10,7 @@ from netsim.model.network import Network
 from netsim.model.policy import Allocation
 from netsim.model.problem import Problem
 from netsim.model.radio import link_sinr
-from netsim.model.slot import FLOW, LINK, OUTAGE, POWER, RATE, RX, SINR, TX, WEIGHT, Transmissions
+from netsim.model.slot import Transmissions
 
 TOLERANCE = 1e-6  # a relative excess up to this is clipped
 NEGLIGIBLE = 1e-6  # a receiver's own power, as a share of the power sent to it
@@ -27,53 +27,54 @@ def transmit(problem: Problem, allocation: Allocation, *, stale: bool = False) -
     network = problem.network
     power_w = _link_array("power_w", allocation.power_w, network)
     sent_w = np.zeros(len(network.ids))
-    links, values, valid = _switched_on(
-        power_w, problem.weight, problem.flow, network.tx, network.rx, network.max_power_w,
-        network.max_node_power_w, sent_w,
-    )  # fmt: skip
+    link, on_w, valid = _switched_on(
+        power_w, problem.weight, network.tx, network.max_power_w, network.max_node_power_w, sent_w
+    )
     if not valid:
         raise Refusal(_power_fault(power_w, network))
     if network.cliques is not None:
-        _refuse_conflicts(network, links[LINK])
-    deafened = _fill_rates(network, links, values, sent_w)
+        _refuse_conflicts(network, link)
+    tx, rx, weight = network.tx[link], network.rx[link], problem.weight[link]
+    sinr, on_rate, deafened = _rates(network, link, tx, rx, on_w, sent_w)
     if allocation.rate is not None:
         rate = _link_array("rate", allocation.rate, network)
         capacity = np.zeros(len(rate))
-        capacity[links[LINK]] = values[RATE]
+        capacity[link] = on_rate
         if not stale and len(bad := np.flatnonzero(~((rate >= 0) & (rate <= capacity * (1 + TOLERANCE))))):
             raise Refusal(
                 f"link {link_name(network, bad[0])} was given the rate {rate[bad[0]]:.7g}, and its capacity "
                 f"is {capacity[bad[0]]:.7g}. Give rates from 0 to problem.rate(power_w), or none."
             )
-        values[RATE] = np.minimum(rate, capacity)[links[LINK]]
-    objective, total_w = _totals(values, sent_w, problem.power_price)
-    return Transmissions(links, values, objective, total_w, deafened)
+        on_rate = np.minimum(rate, capacity)[link]
+    objective, total_w = _totals(weight, on_rate, sent_w, problem.power_price)
+    flow, carried, outage = problem.flow[link], np.zeros(len(link)), np.zeros(len(link), dtype=np.bool_)
+    return Transmissions(
+        link, tx, rx, flow, weight, on_w, sinr, on_rate, carried, outage, objective, total_w, deafened
+    )
 
 
 def mark_outages(sent: Transmissions, true: Network) -> None:
     """Put in the true SINRs, and mark each link whose rate the true channel cannot carry."""
-    allowed = sent.values.copy()
-    _fill_rates(true, sent.links, allowed, np.zeros(len(true.ids)))
-    sent.values[SINR] = allowed[SINR]
-    sent.values[OUTAGE] = sent.values[RATE] > allowed[RATE] * (1 + TOLERANCE)
+    sinr, capacity, _ = _rates(true, sent.link, sent.tx, sent.rx, sent.power_w, np.zeros(len(true.ids)))
+    sent.sinr[:] = sinr
+    sent.outage[:] = sent.rate > capacity * (1 + TOLERANCE)
 
 
 def link_name(network: Network, link: int) -> str:
     return f"{network.ids[network.tx[link]]} -> {network.ids[network.rx[link]]}"
 
 
-def _fill_rates(network: Network, links: Ints, values: Floats, sent_w: Floats) -> int:
-    """Fill the rows SINR and RATE, and return `Transmissions.deafened`."""
+def _rates(
+    network: Network, link: Ints, tx: Ints, rx: Ints, power_w: Floats, sent_w: Floats
+) -> tuple[Floats, Floats, int]:
+    """The fields `sinr`, `rate` and `deafened` of `Transmissions`."""
     if network.cliques is not None:
-        values[SINR], values[RATE] = np.nan, network.capacity_alone[links[LINK]]
-        return -1
-    deafened = _shannon(
-        links, values, sent_w, network.gain, network.noise_w,
+        return np.full(len(link), np.nan), network.capacity_alone[link], -1
+    sinr, rate, deafened = _shannon(
+        tx, rx, power_w, sent_w, network.gain, network.noise_w,
         network.spreading_gain, network.sinr_gap, network.packets_per_nat,
     )  # fmt: skip
-    if network.rate_table is not None:
-        values[RATE] = network.capacity(values[SINR])
-    return deafened
+    return sinr, rate if network.rate_table is None else network.capacity(sinr), deafened
 
 
 def _refuse_conflicts(network: Network, on: Ints) -> None:
@@ -118,10 +119,9 @@ def _power_fault(power_w: Floats, network: Network) -> str:
 
 @kernel
 def _switched_on(
-    power_w: Floats, weight: Floats, flow: Ints, tx: Ints, rx: Ints, max_power_w: Floats,
-    max_node_power_w: Floats, sent_w: Floats,
-) -> tuple[Ints, Floats, bool]:  # fmt: skip
-    """The columns of the links that have weight and power, and whether the limits held. Fills `sent_w`."""
+    power_w: Floats, weight: Floats, tx: Ints, max_power_w: Floats, max_node_power_w: Floats, sent_w: Floats
+) -> tuple[Ints, Floats, bool]:
+    """The links that have weight and power, their powers, and whether the limits held. Fills `sent_w`."""
     asked_w = np.zeros(len(sent_w))
     on, count, valid = np.empty(len(tx), dtype=np.int64), 0, True
     for link in range(len(tx)):
@@ -134,40 +134,40 @@ def _switched_on(
     for node in range(len(asked_w)):
         valid = valid and asked_w[node] <= max_node_power_w[node] * (1 + TOLERANCE)
 
-    links, values = np.empty((FLOW + 1, count), dtype=np.int64), np.zeros((OUTAGE + 1, count))
+    links, on_w = np.empty(count, dtype=np.int64), np.empty(count)
     for k in range(count):
         link = on[k]
-        links[LINK, k], links[TX, k], links[RX, k], links[FLOW, k] = link, tx[link], rx[link], flow[link]
         fit = min(1.0, max_node_power_w[tx[link]] / sent_w[tx[link]])
-        values[WEIGHT, k], values[POWER, k] = weight[link], min(power_w[link], max_power_w[link]) * fit
+        links[k], on_w[k] = link, min(power_w[link], max_power_w[link]) * fit
     for node in range(len(sent_w)):
         sent_w[node] = min(sent_w[node], max_node_power_w[node])
-    return links, values, valid
+    return links, on_w, valid
 
 
 @kernel
 def _shannon(
-    links: Ints, values: Floats, sent_w: Floats, gain: Floats, noise_w: Floats,
+    tx: Ints, rx: Ints, power_w: Floats, sent_w: Floats, gain: Floats, noise_w: Floats,
     spreading_gain: float, sinr_gap: float, packets_per_nat: float,
-) -> int:  # fmt: skip
+) -> tuple[Floats, Floats, int]:  # fmt: skip
     """rate = packets_per_nat * ln(1 + SINR / sinr_gap), the paper's (1) and (2)."""
-    sinr, deafened = link_sinr(gain, links[TX], links[RX], values[POWER], noise_w, spreading_gain), -1
+    sinr, deafened = link_sinr(gain, tx, rx, power_w, noise_w, spreading_gain), -1
+    rate = np.empty(len(sinr))
     for k in range(len(sinr)):
-        values[SINR, k], values[RATE, k] = sinr[k], packets_per_nat * np.log1p(sinr[k] / sinr_gap)
-        i, j = links[TX, k], links[RX, k]
-        if 0.0 < sent_w[j] <= NEGLIGIBLE * values[POWER, k]:
-            disturbance_w = gain[i, j] * values[POWER, k] / sinr[k]
+        rate[k] = packets_per_nat * np.log1p(sinr[k] / sinr_gap)
+        i, j = tx[k], rx[k]
+        if 0.0 < sent_w[j] <= NEGLIGIBLE * power_w[k]:
+            disturbance_w = gain[i, j] * power_w[k] / sinr[k]
             if gain[j, j] * sent_w[j] / spreading_gain > disturbance_w / 2:
                 deafened = k
-    return deafened
+    return sinr, rate, deafened
 
 
 @kernel
-def _totals(values: Floats, sent_w: Floats, power_price: Floats) -> tuple[float, float]:
+def _totals(weight: Floats, rate: Floats, sent_w: Floats, power_price: Floats) -> tuple[float, float]:
     """The objective, and all the power."""
     earned, paid, total_w = 0.0, 0.0, 0.0
-    for k in range(values.shape[1]):
-        earned += values[WEIGHT, k] * values[RATE, k]
+    for k in range(len(rate)):
+        earned += weight[k] * rate[k]
     for node in range(len(sent_w)):
         paid, total_w = paid + power_price[node] * sent_w[node], total_w + sent_w[node]
     return earned - paid, total_w

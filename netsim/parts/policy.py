@@ -12,7 +12,7 @@ from netsim.compiling import overhead_s
 from netsim.errors import NetsimWarning, PolicyError
 from netsim.model.policy import Allocation, Policy
 from netsim.model.problem import Problem
-from netsim.model.slot import LINK, RX, Transmissions
+from netsim.model.slot import Transmissions
 from netsim.parts.link_model import Refusal, link_name, transmit
 
 # A policy's number may take the name of a column that came later than these, and then replaces it.
@@ -61,12 +61,12 @@ class Controller:
                 "The `converged` column of `slots` marks every such slot.",
             )
         if sent.deafened >= 0 and not _intends_tiny_powers(self.policy):
-            network, column = problem.network, sent.links[:, sent.deafened]
+            network, link = problem.network, sent.link[sent.deafened]
             self.warn_once(
                 "deafened",
                 problem.slot,
-                f"node {network.ids[column[RX]]} sends a negligible power, which deafens it to link "
-                f"{link_name(network, column[LINK])}. Set the powers of links that are off to exactly 0.",
+                f"node {network.ids[network.rx[link]]} sends a negligible power, which deafens it to link "
+                f"{link_name(network, link)}. Set the powers of links that are off to exactly 0.",
             )
         return sent, solve_s, info
 

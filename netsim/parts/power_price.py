@@ -4,7 +4,7 @@ import numpy as np
 
 from netsim.arrays import Floats, frozen
 from netsim.model.network import Network
-from netsim.model.slot import POWER, TX, Transmissions
+from netsim.model.slot import Transmissions
 
 _MEMORY_SLOTS = 50  # the allowance follows a change of use over about this many slots
 _BURST = 50  # and grows to at most this many times the limit, however long a node rests
@@ -35,7 +35,7 @@ class MeanPowerLimit:
         return frozen(price)
 
     def spend(self, sent: Transmissions) -> None:
-        power_w = np.bincount(sent.links[TX], sent.values[POWER], len(self._limit_w))
+        power_w = np.bincount(sent.tx, sent.power_w, len(self._limit_w))
         saved_w = (self._limit_w - power_w) / _MEMORY_SLOTS
         self._allowance_w = np.minimum(self._allowance_w + saved_w, _BURST * self._limit_w)
         self._spent[int(self._slot >= self._slots // 2)] += power_w

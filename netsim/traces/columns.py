@@ -1,6 +1,7 @@
 """From the engine's arrays to the tables of a trace."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -8,13 +9,11 @@ import pyarrow as pa
 
 from netsim.arrays import Floats, Ints
 from netsim.config.build import Setup
-from netsim.model.slot import FLOW, OUTAGE, RX, TOTALS, TX, Fate
+from netsim.model.slot import TOTALS, Fate, Transmissions
 from netsim.traces import arrow
 
 if TYPE_CHECKING:
     from netsim.traces.trace import Trace
-
-_LINK_VALUES = ("weight", "power_w", "sinr", "rate", "carried")
 
 
 class Decision(NamedTuple):
@@ -92,16 +91,18 @@ class Columns:
         names = {"node": self._node_names(node), "flow": self._flow_names(flow)}
         return arrow.table({"slot": slots[slot], **names, "backlog": np.array(queues).ravel()})
 
-    def links(self, slots: Ints, links: Sequence[Ints], values: Sequence[Floats]) -> pa.Table:
-        ends = np.concatenate([np.empty((4, 0), dtype=np.int64), *links], axis=1)
-        numbers = np.concatenate([np.empty((OUTAGE + 1, 0)), *values], axis=1)
+    def links(self, slots: Ints, sent: Sequence[Transmissions]) -> pa.Table:
+        def joined(field: str, dtype: type) -> Any:
+            return np.concatenate([np.empty(0, dtype), *map(attrgetter(field), sent)])
+
+        numbers = ("weight", "power_w", "sinr", "rate", "carried")
         return arrow.table(
             {
-                "slot": np.repeat(slots, np.array([part.shape[1] for part in links], dtype=np.int64)),
-                **self._pairs(ends[TX], ends[RX]),
-                "flow": self._flow_names(ends[FLOW]),
-                **dict(zip(_LINK_VALUES, numbers[:OUTAGE], strict=True)),
-                "outage": numbers[OUTAGE] > 0,
+                "slot": np.repeat(slots, np.array([len(one.link) for one in sent], dtype=np.int64)),
+                **self._pairs(joined("tx", np.int64), joined("rx", np.int64)),
+                "flow": self._flow_names(joined("flow", np.int64)),
+                **{field: joined(field, np.float64) for field in numbers},
+                "outage": joined("outage", np.bool_),
             }
         )
 

@@ -12,7 +12,7 @@ from netsim.config.build import Setup, moves
 from netsim.config.scenario import Scenario, located
 from netsim.errors import InputError
 from netsim.model.network import Network
-from netsim.model.slot import BACKLOG, TOTALS, Fate, Slot
+from netsim.model.slot import TOTALS, Fate, Slot, Transmissions
 from netsim.traces.columns import Columns, Decision, failures_table
 from netsim.traces.manifest import WARM_UP_SLOTS
 from netsim.traces.stores import FolderStore, MemoryStore
@@ -71,7 +71,7 @@ class Recorder:
         store.begin(fixed, self._meta)
 
     def add(self, slot: Slot, network: Network, queues: Floats, decision: Decision) -> None:
-        self._tallies.append(slot.tally)
+        self._tallies.append(slot.totals.table)
         self._decisions.append(decision)
         if self._entries:
             refused = 0 * slot.arrivals if slot.refused is None else slot.refused
@@ -79,9 +79,8 @@ class Recorder:
         self._rows += self._rows_a_slot
         if self._full:
             self._queues.append(queues)
-            self._links.append(slot.links)
-            self._values.append(slot.values)
-            self._rows += slot.links.shape[1]
+            self._sent.append(slot.sent)
+            self._rows += len(slot.sent.link)
             if self._moves and network.positions is not None:
                 self._positions.append(network.positions)
             if self._fades and network.gain is not self._gain:
@@ -110,8 +109,7 @@ class Recorder:
         self._decisions: list[Decision] = []
         self._sources: list[Floats] = []
         self._queues: list[Floats] = []
-        self._links: list[Ints] = []
-        self._values: list[Floats] = []
+        self._sent: list[Transmissions] = []
         self._positions: list[Floats] = []
         self._changes: list[tuple[int, Ints, Floats]] = []
         self._ended.clear()
@@ -127,7 +125,7 @@ class Recorder:
             tables["sources"] = columns.sources(slots, self._sources)
         if self._full:
             tables["queues"] = columns.queues(slots, self._queues)
-            tables["links"] = columns.links(slots, self._links, self._values)
+            tables["links"] = columns.links(slots, self._sent)
             if self._scenario.queues == "packets":
                 tables["packets"] = columns.packets(self._ended)
         if self._fades:
@@ -142,7 +140,7 @@ class Recorder:
         # Slot after slot, so that not even the last digit depends on where the clock ends a part.
         sums = np.vstack([self._sums, tally.sum(axis=2)]).cumsum(axis=0)[-1]
         totals = dict(zip(TOTALS, map(float, sums), strict=True))
-        totals["backlog"] = float(tally[-1:, BACKLOG].sum())
+        totals["backlog"] = float(tally[-1:, TOTALS.index("backlog")].sum())
         unconverged = sum(row.info.get("converged") in (False, 0) for row in self._decisions if row.info)
         self._meta = meta | {
             "slots_done": meta["slots_done"] + len(tally),

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from netsim.arrays import Floats, Ints
+from netsim.arrays import Bools, Floats, Ints
 from netsim.compiling import kernel
-from netsim.model.slot import ARRIVED, CARRIED, DELIVERED, DROPPED, FLOW, OUTAGE, RATE, RX, Slot
+from netsim.model.slot import Slot
 
 
 class FluidQueues:
@@ -18,46 +18,55 @@ class FluidQueues:
         self._absorbs = np.flatnonzero(destination == index)
 
     def send(self, slot: Slot, start: int, stop: int) -> None:
-        _send(self._backlog, slot.links, slot.values, start, stop, self._air)
+        sent = slot.sent
+        _send(self._backlog, self._air, start, stop, sent.rx, sent.flow, sent.rate, sent.outage, sent.carried)
 
     def receive(self, slot: Slot, room: float) -> None:
-        _receive(self._backlog, self._inbox, self._absorbs, self._sources, slot.arrivals, room, slot.tally)
+        totals = slot.totals
+        _receive(
+            self._backlog, self._inbox, self._absorbs, self._sources, slot.arrivals, room,
+            totals.arrived, totals.delivered, totals.dropped,
+        )  # fmt: skip
 
 
 @kernel
-def _send(backlog: Floats, links: Ints, values: Floats, start: int, stop: int, air: Floats) -> None:
+def _send(
+    backlog: Floats, air: Floats, start: int, stop: int,
+    rx: Ints, flows: Ints, rates: Floats, outage: Bools, carried: Floats,
+) -> None:  # fmt: skip
     """Links that ask more of a queue than it holds share it in proportion to their rates.
 
     The share of a link in outage stays.
     """
     asked, stays = np.zeros(len(backlog)), np.zeros(len(backlog))
     for k in range(start, stop):
-        asked[links[FLOW, k]] += values[RATE, k]
+        asked[flows[k]] += rates[k]
     for k in range(start, stop):
-        flow, rate = links[FLOW, k], values[RATE, k]
+        flow, rate = flows[k], rates[k]
         share = rate if asked[flow] <= backlog[flow] else rate / asked[flow] * backlog[flow]
-        if values[OUTAGE, k]:
+        if outage[k]:
             stays[flow] += share
         else:
-            values[CARRIED, k] = share
-            air[links[RX, k], flow] += share
+            carried[k] = share
+            air[rx[k], flow] += share
     for flow in range(len(backlog)):
         backlog[flow] = max(backlog[flow] - asked[flow], 0.0) + stays[flow]
 
 
 @kernel
 def _receive(
-    backlog: Floats, inbox: Floats, absorbs: Ints, sources: Ints, arrivals: Floats, room: float, tally: Floats
-) -> None:
+    backlog: Floats, inbox: Floats, absorbs: Ints, sources: Ints, arrivals: Floats, room: float,
+    arrived: Floats, delivered: Floats, dropped: Floats,
+) -> None:  # fmt: skip
     for flow in absorbs:
-        tally[DELIVERED, flow] += inbox[flow]
+        delivered[flow] += inbox[flow]
         inbox[flow] = 0.0
     for k in range(sources.shape[1]):
         entry, flow = sources[0, k], sources[1, k]
-        tally[ARRIVED, flow] += arrivals[entry]
+        arrived[flow] += arrivals[entry]
         inbox[flow] += arrivals[entry]
     for flow in range(len(backlog)):
         held = backlog[flow] + inbox[flow]
         if held > room:
-            tally[DROPPED, flow] += held - room
+            dropped[flow] += held - room
         backlog[flow], inbox[flow] = min(held, room), 0.0

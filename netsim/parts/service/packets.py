@@ -10,21 +10,7 @@ import numpy as np
 from netsim.arrays import Floats, Ints, frozen
 from netsim.config.scenario import Scenario
 from netsim.model.network import Network
-from netsim.model.slot import (
-    ARRIVED,
-    CARRIED,
-    DELIVERED,
-    DROPPED,
-    EXPIRED,
-    FLOW,
-    LINK,
-    OUTAGE,
-    RATE,
-    RX,
-    Fate,
-    Packet,
-    Slot,
-)  # fmt: skip
+from netsim.model.slot import Fate, Packet, Slot
 
 
 class _Request(NamedTuple):
@@ -80,9 +66,11 @@ class PacketQueues:
     def send(self, slot: Slot, start: int, stop: int) -> None:
         """A link earns its rate as credit, asks for whole packets, and keeps only the fraction."""
         requests = defaultdict(list)
-        ends, values = slot.links[:, start:stop].tolist(), slot.values[:, start:stop].tolist()
-        links, receivers, flows, outages = ends[LINK], ends[RX], ends[FLOW], values[OUTAGE]
-        for k, rate in enumerate(values[RATE]):
+        sent = slot.sent
+        links, receivers, flows, outages = (
+            field[start:stop].tolist() for field in (sent.link, sent.rx, sent.flow, sent.outage)
+        )
+        for k, rate in enumerate(sent.rate[start:stop].tolist()):
             packets, self._credit[links[k]] = divmod(self._credit[links[k]] + rate, 1.0)
             if packets:
                 requests[flows[k]].append(_Request(start + k, receivers[k], rate, int(packets)))
@@ -92,7 +80,7 @@ class PacketQueues:
             asking.sort(key=lambda request: (-request.rate, self._ids[request.rx]))
             for request, share in zip(asking, _shares(asking, len(queue)), strict=True):
                 if share and not outages[request.column - start]:
-                    slot.values[CARRIED, request.column] = share
+                    sent.carried[request.column] = share
                     leaving = [take() for _ in range(share)]
                     self._air.inboxes[request.rx] += [(packet, flow) for packet in leaving]
                     self._mirror(flow, leaving, -1)
@@ -103,14 +91,14 @@ class PacketQueues:
         for (number, entry, created, hops), flow in sorted(self._air.inboxes.pop(self._index, ())):
             if flow in self._absorbs:
                 self._air.ended.append((number, entry, created, hops + 1, slot.number, -1))
-                slot.tally[DELIVERED, flow] += 1
+                slot.totals.delivered[flow] += 1
             else:
                 joining[flow].append((number, entry, created, hops + 1))
         for entry, flow in self._sources:
             if count := int(slot.arrivals[entry]):
                 first = self._air.first_number(slot, entry)
                 joining[flow] += [(number, entry, slot.number, 0) for number in range(first, first + count)]
-                slot.tally[ARRIVED, flow] += count
+                slot.totals.arrived[flow] += count
         for flow, packets in joining.items():
             self._queues[flow] += packets
             self._mirror(flow, packets, +1)
@@ -130,12 +118,12 @@ class PacketQueues:
             queue = self._queues[flow]
             if late := [packet for packet in queue if packet[2] + deadlines[packet[1]] <= now]:
                 self._queues[flow] = deque(p for p in queue if p[2] + deadlines[p[1]] > now)
-                slot.tally[EXPIRED, flow] += len(late)
+                slot.totals.expired[flow] += len(late)
                 self._drop(slot, flow, late)
 
     def _drop(self, slot: Slot, flow: int, packets: Sequence[Packet]) -> None:
         self._air.ended += [(*packet, -1, slot.number) for packet in packets]
-        slot.tally[DROPPED, flow] += len(packets)
+        slot.totals.dropped[flow] += len(packets)
         self._mirror(flow, packets, -1)
 
     def _mirror(self, flow: int, packets: Sequence[Packet], sign: int) -> None:
