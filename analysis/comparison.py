@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import netsim
-from analysis.sweeps.shipping import Packer, digest
+from analysis.runner.shipping import Packer, digest
 from netsim import plugins
 from netsim.config.scenario import as_json
 from netsim.engine.simulation import PolicyLike, configured

@@ -11,7 +11,7 @@ from typing import Any
 import netsim
 from analysis.comparison import options_by_policy
 from analysis.metrics.series import whole
-from analysis.sweeps.shipping import Packed, Packer, Shipment, digest
+from analysis.runner.shipping import Packed, Packer, Shipment, digest
 from analysis.sweeps.table import RESULT_TYPES, at_rate
 from netsim import plugins
 from netsim.config.build import build

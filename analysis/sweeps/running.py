@@ -15,12 +15,12 @@ from typing import Any
 import pandas as pd
 
 import netsim
+from analysis.runner.pools import Pool, pool
+from analysis.runner.shipping import Packer, digest
+from analysis.runner.worker import MAX_WARNINGS, Job, Outcome
 from analysis.sweeps import table
 from analysis.sweeps.grid import plan
-from analysis.sweeps.pools import Pool, pool
-from analysis.sweeps.shipping import Packer, digest
 from analysis.sweeps.store import Store
-from analysis.sweeps.worker import MAX_WARNINGS, Job, Outcome
 from netsim.engine.simulation import PolicyLike
 from netsim.progress import progress_bar
 from netsim.traces.folders import claim

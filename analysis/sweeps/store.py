@@ -13,11 +13,11 @@ from typing import Any
 
 import pandas as pd
 
+from analysis.runner.imports import OUR_PACKAGES, file_digest
+from analysis.runner.shipping import ENGINE, digest
+from analysis.runner.worker import Outcome
 from analysis.sweeps.grid import Cell
-from analysis.sweeps.imports import OUR_PACKAGES, file_digest
-from analysis.sweeps.shipping import ENGINE, digest
 from analysis.sweeps.table import tabulate
-from analysis.sweeps.worker import Outcome
 from netsim import InputError, NetsimWarning
 from netsim.config.loading import check_version
 from netsim.traces.folders import replacing, writing

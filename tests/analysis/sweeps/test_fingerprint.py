@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from analysis.sweeps.fingerprint import Fingerprints
+from analysis.runner.fingerprint import Fingerprints
 
 CELL = """
 import dataclasses, enum, functools
@@ -67,7 +67,7 @@ def _importing_from_the_project(project):
 
 def test_a_cell_has_one_digest_in_every_process(project):
     report = (
-        "\nimport sys; sys.path.append('.')\nfrom analysis.sweeps.fingerprint import Fingerprints\n"
+        "\nimport sys; sys.path.append('.')\nfrom analysis.runner.fingerprint import Fingerprints\n"
         "print(Fingerprints().of('in-a-cell'))"
     )
     environment = os.environ | {"PYTHONHASHSEED": "12345"}

@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 
 import analysis
 import netsim
-from analysis.sweeps import shipping
+from analysis.runner import shipping
 from analysis.sweeps.plot import save_figures
 
 

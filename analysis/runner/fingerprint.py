@@ -15,7 +15,7 @@ from typing import Any
 import cloudpickle
 
 import netsim
-from analysis.sweeps.imports import Imports, is_library
+from analysis.runner.imports import Imports, is_library
 from netsim import plugins
 
 USER_FILE = plugins._USER

@@ -23,8 +23,8 @@ import numpy as np
 import psutil
 
 import netsim
-from analysis.sweeps.imports import code_digest, engine_digest, file_digest, is_library
-from analysis.sweeps.shipping import CODE_KEYS, ENGINE, Shipment, retexted
+from analysis.runner.imports import code_digest, engine_digest, file_digest, is_library
+from analysis.runner.shipping import CODE_KEYS, ENGINE, Shipment, retexted
 from netsim import plugins, progress
 from netsim.config.fields import plain
 from netsim.config.scenario import named

@@ -20,8 +20,8 @@ from itertools import islice
 from typing import Any
 
 import netsim
-from analysis.sweeps import worker
-from analysis.sweeps.worker import Job, Outcome
+from analysis.runner import worker
+from analysis.runner.worker import Job, Outcome
 from netsim.errors import missing_extra
 
 MAX_JOBS = 1024

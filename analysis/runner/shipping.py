@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 import netsim
-from analysis.sweeps.fingerprint import USER_FILE, Fingerprints
-from analysis.sweeps.imports import engine_digest
+from analysis.runner.fingerprint import USER_FILE, Fingerprints
+from analysis.runner.imports import engine_digest
 from netsim import plugins
 from netsim.config.fields import plain
 from netsim.config.scenario import input_files, name_of
