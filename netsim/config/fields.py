@@ -44,6 +44,12 @@ def _shape(value: Any) -> str:
     return "~list" if isinstance(value, list | tuple) else "~table" if isinstance(value, dict) else "~one"
 
 
+def _depth(rows: Any) -> str:
+    """Whether a list is one matrix, or holds a matrix for each band."""
+    is_nested = rows and _shape(rows[0]) == "~list" and rows[0] and _shape(rows[0][0]) == "~list"
+    return "~bands" if is_nested else "~matrix"
+
+
 # Unions choose their member by the value's shape, so that an error speaks of that member alone.
 ONE, LIST, TABLE = Tag("~one"), Tag("~list"), Tag("~table")
 BY_SHAPE = Discriminator(
@@ -57,6 +63,9 @@ Watts = Annotated[Finite, AfterValidator(_above_zero)]
 NodeWatts = Annotated[
     Annotated[Watts, ONE] | Annotated[tuple[Watts, ...], LIST] | Annotated[dict[Id, Watts], TABLE], BY_SHAPE
 ]
+_Row = tuple[float, ...]
+_Matrix = Annotated[tuple[_Row, ...], Tag("~matrix")]
+Matrices = Annotated[_Matrix | Annotated[tuple[tuple[_Row, ...], ...], Tag("~bands")], Discriminator(_depth)]
 
 
 def given(table: BaseModel) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,8 @@ from netsim.readers.tables.units import parse_unit
 class Nodes:
     ids: tuple[str, ...] = ()
     positions: Floats | None = None
-    gain: Floats | None = None  # measured
+    gain: Floats | None = None  # measured: (nodes, nodes) or (bands, nodes, nodes), with a diagonal of 0
+    diagonal_given: bool = False  # whether `gains` had a non-zero diagonal
     noise_w: Floats | None = None  # measured; NaN where unknown
     edges: Ints | None = None
     waypoints: Waypoints | None = None
@@ -60,7 +62,7 @@ def gather(table: NetworkTable, seed: int) -> Nodes:
         raise InputError(
             f"sheet is {table.sheet!r}, but no file has a table of that name that fits. Correct it."
         )
-    count = len(nodes.positions if nodes.positions is not None else nodes.gain)  # type: ignore[arg-type]
+    count = nodes.gain.shape[-1] if nodes.gain is not None else len(nodes.positions)  # type: ignore[arg-type]
     if table.ids is not None:
         if nodes.ids:
             raise InputError("ids names inline or random nodes, but the file has its own ids. Remove it.")
@@ -105,8 +107,9 @@ def _add_gains(nodes: Nodes, table: NetworkTable) -> None:
         measured = readers.read_gains(Path(table.gains), table)
         gain, nodes.noise_w, nodes.details["gains"] = measured.gain.copy(), measured.noise_w, measured.details
         named = measured.ids if measured.named else ()
+        nodes.diagonal_given = "diagonal_given" in measured.details
     else:
-        gain = _inline_gains(table.gains or ())
+        gain, nodes.diagonal_given = _inline_gains(table.gains or ())
     if named and nodes.ids:
         row = {node: index for index, node in enumerate(named)}
         unplaced = set() if table.skip_unplaced else set(named) - set(nodes.ids)
@@ -119,9 +122,9 @@ def _add_gains(nodes: Nodes, table: NetworkTable) -> None:
         nodes.details["skipped_unplaced"] = len(named) - len(order)
         gain = gain[np.ix_(order, order)]
         nodes.noise_w = None if nodes.noise_w is None else nodes.noise_w[order]
-    elif nodes.positions is not None and len(nodes.positions) != len(gain):
+    elif nodes.positions is not None and len(nodes.positions) != gain.shape[-1]:
         raise InputError(
-            f"gains has {len(gain)} nodes and positions {len(nodes.positions)}. Make them agree."
+            f"gains has {gain.shape[-1]} nodes and positions {len(nodes.positions)}. Make them agree."
         )
     nodes.ids, nodes.gain = nodes.ids or named, gain
 
@@ -137,14 +140,23 @@ def _add_edges(nodes: Nodes, table: NetworkTable, count: int) -> None:
     nodes.details["gains"] = file.details
 
 
-def _inline_gains(rows: tuple[tuple[float, ...], ...]) -> Floats:
-    if any(len(row) != len(rows) for row in rows):
-        raise InputError(f"gains is not square. Give each of its {len(rows)} rows {len(rows)} values.")
-    gain = np.array(rows, dtype=np.float64).reshape(len(rows), len(rows))
-    np.fill_diagonal(gain, 0.0)
+def _inline_gains(given: tuple[Any, ...]) -> tuple[Floats, bool]:
+    """One matrix or one for each band, with a diagonal of 0, and whether another diagonal was given."""
+    banded = bool(given and given[0] and isinstance(given[0][0], tuple))
+    matrices = given if banded else (given,)
+    count = len(matrices[0])
+    if any(len(matrix) != count or any(len(row) != count for row in matrix) for matrix in matrices):
+        mend = f"Give each of its {count} rows {count} values."
+        if banded:
+            mend = "For several bands, give it the shape (bands, nodes, nodes)."
+        raise InputError(f"gains is not square. {mend}")
+    gain = np.array(matrices, dtype=np.float64).reshape(len(matrices), count, count)
+    gain, own = gain if banded else gain[0], np.arange(count)
+    diagonal_given = bool(np.nan_to_num(gain[..., own, own]).any())
+    gain[..., own, own] = 0.0
     if len(bad := np.argwhere(~((gain >= 0) & (gain <= MAX_GAIN)))):
-        i, j = bad[0]
+        place = "".join(f"[{index}]" for index in bad[0])
         raise InputError(
-            f"gains[{i}][{j}] is {gain[i, j]}. Give linear gains, 10 ** (dB / 10), from 0 to {MAX_GAIN:g}."
+            f"gains{place} is {gain[*bad[0]]}. Give linear gains, 10 ** (dB / 10), from 0 to {MAX_GAIN:g}."
         )
-    return gain
+    return gain, diagonal_given

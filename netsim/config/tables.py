@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, field_validator, model_validator
 
-from netsim.config.fields import BY_SHAPE, LIST, ONE, File, Id, NodeWatts, Plugin, Watts
+from netsim.config.fields import BY_SHAPE, LIST, ONE, File, Id, Matrices, NodeWatts, Plugin, Watts
 from netsim.config.graphs import graph_keys
 from netsim.limits import MAX_NODES, MAX_RATE, MAX_SLOTS
 from netsim.model.options import Count, Finite, Index, NonNegative, Positive
@@ -46,9 +46,7 @@ class RandomWaypoint(_Table, frozen=True):
 class NetworkTable(ReadOptions):
     positions: Annotated[Annotated[File, ONE] | Annotated[Points, LIST], BY_SHAPE] | None = None
     random: RandomLayout | None = None
-    gains: (
-        Annotated[Annotated[File, ONE] | Annotated[tuple[tuple[float, ...], ...], LIST], BY_SHAPE] | None
-    ) = None
+    gains: Annotated[Annotated[File, ONE] | Annotated[Matrices, LIST], BY_SHAPE] | None = None
     movement: File | None = None
     waypoint: RandomWaypoint | None = None
     ids: tuple[Id, ...] | None = None

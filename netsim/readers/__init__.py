@@ -5,9 +5,10 @@ Every reader takes the same four steps:
 1. Decode: `text.py` gives the text, and `formats/` the tables in it.
 2. Find the table: `formats/sources.py` chooses one, and `tables/header.py` or `tables/matrix.py` lays it out.
 3. Name its columns, with their units: `tables/columns.py`, on `names.py` and `units.py`.
-4. Convert: `positions.py`, `gains.py`, `links.py`, `movement.py` or `traffic.py`.
+4. Convert: `positions.py`, `gains.py`, `links.py`, `delivery.py`, `movement.py` or `traffic.py`.
 """
 
+from netsim.readers.delivery import read_delivery_ratios as read_delivery_ratios
 from netsim.readers.describe import describe as describe
 from netsim.readers.gains import read_gains as read_gains
 from netsim.readers.links import read_link_rates as read_link_rates

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from netsim.arrays import Floats
 from netsim.errors import InputError, suggest
+from netsim.readers.delivery import read_delivery_ratios
 from netsim.readers.formats.arrays import is_adjacency
 from netsim.readers.formats.sources import passes, read_tables
 from netsim.readers.gains import LEVELS, read_gains
@@ -30,6 +31,7 @@ _KINDS = {  # in the order of preference, with the keys that only that kind take
     "positions": "crs",
     "gains": "gain_units measured_tx_power_dbm measured_channel",
     "link_rates": "rate_units",
+    "delivery_ratio": "",
     "movement": "dimensions",
     "traffic": "packet_bytes traffic_units date_order year",
 }
@@ -61,8 +63,8 @@ def describe(path: Path, settings: Mapping[str, Any] | None = None) -> dict[str,
     elif kind == "gains":
         gains = read_gains(path, options, survey=True)
         ids, details = gains.ids, gains.details
-    elif kind == "link_rates":
-        links = read_link_rates(path, options)
+    elif kind in ("link_rates", "delivery_ratio"):
+        links = (read_link_rates if kind == "link_rates" else read_delivery_ratios)(path, options)
         ids, details = dict.fromkeys(end for tx, rx, _ in links.rows for end in (tx, rx)), links.details
     elif kind == "movement":
         moving, needs = read_movement(path, options), [] if slot_s else ["slot_s"]
@@ -111,11 +113,14 @@ def _kind_of(raw: Table) -> str | None:
     """By the names of the columns, or else by the look of the numbers."""
     if raw.details["format"] == "ns-2":
         return "movement"
+    if raw.has_bands():
+        return "gains"
     if not raw.options.columns and (kind := _kind_of_matrix(raw.whole() if raw.width() > 100 else raw)):
         return kind
     tests: dict[str, Callable[[Table], object]] = {
         "gains": lambda table: has_pairs(table, LEVELS),
         "link_rates": lambda table: has_pairs(table, ("rate", "packets", "directed")),
+        "delivery_ratio": lambda table: has_pairs(table, ("delivery_ratio",)),
         "movement": is_tracks,
         "positions": has_positions,
         "traffic": lambda table: has_series(table) or find(with_header(table), _CLOCKS, strict=False),

@@ -8,7 +8,7 @@ import numpy as np
 from netsim.arrays import Floats
 from netsim.errors import InputError
 from netsim.readers.options import ReadOptions
-from netsim.readers.pairs import Pairs, read_pairs
+from netsim.readers.pairs import Pairs, choose_channel, read_pairs
 from netsim.readers.results import Gains
 from netsim.readers.tables.columns import columns_hint, scale_of
 from netsim.readers.tables.matrix import measured
@@ -32,11 +32,14 @@ def read_gains(path: Path, options: ReadOptions, *, survey: bool = False) -> Gai
     found = read_pairs(path, options, order, "gain_units", "channel", "tx_power")
     table, nodes, value = found.table, len(found.ids), found.value
     bare = (found.quantity == "value" or not found.columns) and not (options.gain_units or found.unit)
-    if bare and (value == 1).any() and np.isin(np.nan_to_num(value), (0, 1)).all():
+    diagonal = found.on_diagonal()
+    self_gains = np.nan_to_num(value[diagonal], neginf=0)
+    value[diagonal] = np.nan
+    if bare and not found.bands and (value == 1).any() and np.isin(np.nan_to_num(value), (0, 1)).all():
         mend = 'Give `positions` with it and set `links = "listed"`, or give it as `link_rates`.'
         raise AdjacencyError(f"{path} holds only 0 and 1, so it lists links, not gains. {mend}")
-    value[found.pair % (nodes + 1) == 0] = np.nan
-    _choose_channel(found, options.measured_channel)
+    table.details |= {"diagonal_given": True} if self_gains.any() else {}
+    choose_channel(found, options.measured_channel)
     if not np.nan_to_num(value).any() and (table.details["format"] != "TOSSIM" or np.isnan(value).all()):
         raise table.error("there is no gain between two different nodes. Check the file and `columns`.")
     unit = _unit(found, value[~np.isnan(value)], options)
@@ -46,36 +49,28 @@ def read_gains(path: Path, options: ReadOptions, *, survey: bool = False) -> Gai
     added_db = 30 * (unit in ("w", "dbw")) - (0 if unit in _GAINS else _sent_dbm(found, options, survey))
     with np.errstate(over="ignore", invalid="ignore"):
         if np.ndim(added_db):  # each row has its own, so it goes before the mean
-            value, added_db = value + added_db if in_db else value * 10 ** (added_db / 10), 0.0
-        counts = np.bincount(found.pair[listed := ~np.isnan(value)], minlength=nodes**2)
-        mean = np.bincount(found.pair[listed], value[listed], nodes**2) / counts
+            found.value, added_db = value + added_db if in_db else value * 10 ** (added_db / 10), 0.0
+        mean, counts = found.means()
         linear = 10 ** ((-mean if unit == "loss_db" else mean) / 10) if in_db else mean
         gain = np.nan_to_num(found.square(linear * 10 ** (added_db / 10)))
     if (wrong := (gain < 0) | (gain > (1e30 if options.gain_units else 1))).any():
-        tx, rx = divmod(first(wrong.ravel()), nodes)
-        fault = f"read as {unit}, the gain from {found.ids[tx]!r} to {found.ids[rx]!r} is {gain[tx, rx]:g}"
+        tx, rx = found.ends(at := first(wrong.ravel()))
+        fault = f"read as {unit}, the gain from {tx!r} to {rx!r} is {gain.flat[at]:g}"
         mend = f"set {hint('gain_units', *_GAINS)}" if unit in _GAINS else "`measured_tx_power_dbm`"
         raise table.error(f"{fault}, outside 0 to 1. Correct it, or {mend}.")
     heard, pairs, details = gain > 0, int(np.count_nonzero(gain)), table.details
-    details |= {"units": unit, "pairs": pairs, "missing_pairs": nodes * (nodes - 1) - pairs}
-    details |= {"one_way_pairs": int((heard & ~heard.T).sum()), "repeated_pairs": int((counts > 1).sum())}
+    details |= {"units": unit, "pairs": pairs, "missing_pairs": gain.size - gain.size // nodes - pairs}
+    details |= {"bands": len(gain)} if found.bands else {}
+    one_way = heard & ~heard.swapaxes(-1, -2)
+    details |= {"one_way_pairs": int(one_way.sum()), "repeated_pairs": int((counts > 1).sum())}
     if pairs and "needs" not in details:
         details["gain_db"] = (10 * np.log10([gain[heard].min(), gain.max()])).round(2).tolist()
     noise_w = _noise_w(found) if details["format"] == "TOSSIM" else None
     what, how = f"{pairs:,} pairs among {nodes:,} nodes", _GAINS.get(unit, "received power") + found.way
+    what += f" in {len(gain):,} bands" if found.bands else ""
     return Gains(
         tuple(found.ids), gain, noise_w, bool(details["named"]), table.report(what, how, found.columns)
     )
-
-
-def _choose_channel(found: Pairs, channel: int | None) -> None:
-    cells = found.table.column(found.columns["channel"]) if "channel" in found.columns else []
-    channels = sorted(set(cells) - {""}, key=lambda name: (len(name), name))
-    if channel is not None:
-        if not (chosen := found.table.parse(cells) == channel).any():
-            raise found.table.error(f"`measured_channel` is not among its channels: {', '.join(channels)}.")
-        found.value[~chosen], channels = np.nan, [str(channel)]
-    found.table.details |= {"channels": channels} if channels else {}
 
 
 def _unit(found: Pairs, value: Floats, options: ReadOptions) -> str:

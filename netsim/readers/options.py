@@ -6,10 +6,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 
 from netsim.readers.tables.units import KEYS, parse_unit
 
-_FILES = ("positions", "gains", "movement", "link_rates")
+_FILES = ("positions", "gains", "movement", "link_rates", "delivery_ratio")
 _SERVED = {  # the files that each of these keys is about
     "crs": ["positions"],
-    "matrix_rows": ["gains", "link_rates"],
+    "matrix_rows": ["gains", "link_rates", "delivery_ratio"],
     "rate_units": ["link_rates"],
     "time_units": ["movement", "traffic"],
     "traffic_units": ["traffic"],

@@ -1,12 +1,13 @@
-"""A value for each ordered pair of nodes, from a matrix or a list. Gains and link rates are such."""
+"""A value for each ordered pair of nodes, from a matrix or a list: gains, link rates or delivery ratios."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from netsim.arrays import Floats, Ints
+from netsim.arrays import Bools, Floats, Ints
 from netsim.readers.edges import both_ways
 from netsim.readers.formats.arrays import is_adjacency
 from netsim.readers.formats.records import KEYED
@@ -29,7 +30,7 @@ _IDLE = rf"(?i)(?<![a-z])({SPELLINGS['id'].replace(' ', '|')}|unnamed|matrix|row
 
 @dataclass
 class Pairs:
-    """`value` is in the base unit of its kind, NaN where blank, at the flat index tx * nodes + rx."""
+    """`value` is in the base unit of its kind, NaN where blank. `pair` is its flat index into `shape`."""
 
     table: Table
     ids: Row
@@ -38,13 +39,47 @@ class Pairs:
     quantity: str
     unit: Unit | None
     columns: Columns  # none for a matrix; otherwise the table has a row for each value
-    way: str = ""  # in words
+    way: str = ""  # whether a matrix runs from row to column, in words
+    bands: tuple[int, ...] = ()  # their number, if the file has one matrix for each
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(nodes, nodes), or (bands, nodes, nodes). The sender comes before the receiver."""
+        return (*self.bands, len(self.ids), len(self.ids))
+
+    def ends(self, pair: int) -> tuple[str, str]:
+        """The ids of the sender and the receiver at a flat index."""
+        *_, tx, rx = np.unravel_index(pair, self.shape)
+        return self.ids[tx], self.ids[rx]
+
+    def on_diagonal(self) -> Bools:
+        """Which values are from a node to itself."""
+        return self.pair % len(self.ids) ** 2 % (len(self.ids) + 1) == 0
+
+    def means(self) -> tuple[Floats, Ints]:
+        """At each flat index, the mean of its values, or NaN if it has none, and their number."""
+        given, size = ~np.isnan(self.value), math.prod(self.shape)
+        counts = np.bincount(self.pair[given], minlength=size)
+        with np.errstate(invalid="ignore"):
+            return np.bincount(self.pair[given], self.value[given], size) / counts, counts
 
     def square(self, values: Floats) -> Floats:
-        """(nodes, nodes) from a value a flat index. A link that runs both ways fills its blank reverse."""
-        matrix, both = values.reshape(len(self.ids), -1), np.full(len(values), self.table.key("symmetric"))
+        """The values at each flat index, in `shape`. A link that runs both ways fills its blank reverse."""
+        matrix, both = values.reshape(self.shape), np.full(len(values), self.table.key("symmetric"))
         both[self.pair[both_ways(self.table)] if self.columns else []] = True
-        return np.where(np.isnan(matrix) & both.reshape(matrix.shape).T, matrix.T, matrix)
+        reverse = np.isnan(matrix) & both.reshape(self.shape).swapaxes(-1, -2)
+        return np.where(reverse, matrix.swapaxes(-1, -2), matrix)
+
+
+def choose_channel(found: Pairs, channel: int | None) -> None:
+    """Blank the values that were measured on any other channel."""
+    cells = found.table.column(found.columns["channel"]) if "channel" in found.columns else []
+    channels = sorted(set(cells) - {""}, key=lambda name: (len(name), name))
+    if channel is not None:
+        if not (chosen := found.table.parse(cells) == channel).any():
+            raise found.table.error(f"`measured_channel` is not among its channels: {', '.join(channels)}.")
+        found.value[~chosen], channels = np.nan, [str(channel)]
+    found.table.details |= {"channels": channels} if channels else {}
 
 
 def has_pairs(table: Table, quantities: tuple[str, ...]) -> bool:
@@ -59,6 +94,7 @@ def read_pairs(path: Path, options: ReadOptions, quantities: tuple[str, ...], ke
         lambda table: table.array is not None or has_pairs(table, quantities) or as_matrix(table),
         lambda table: has_pairs(table, ("directed",)),
         lambda table: table.array is None or not is_adjacency(table.array),
+        lambda table: table.has_bands() == ("gain" in quantities),
     ).whole()
     listed = options.columns and ("tx" in options.columns or not options.serves_several())
     if not listed and (matrix := as_matrix(table)):
@@ -101,6 +137,8 @@ def _rows_role(corner: str, notes: list[str]) -> str | None:
 
 def _from_matrix(table: Table, matrix: Matrix, quantities: tuple[str, ...], key: str) -> Pairs:
     values, ids, corner, titles = matrix
+    if values.ndim == 3 and "gain" not in quantities:
+        raise table.error("it holds one matrix for each band, and only `gains` takes that. Give one matrix.")
     table.notes += [(0, title) for title in titles]
     rows = table.key("matrix_rows") or _rows_role(corner, table.said())
     title = re.sub(_IDLE, "", _ROLE.sub("", "" if corner == KEYED else corner))
@@ -118,10 +156,11 @@ def _from_matrix(table: Table, matrix: Matrix, quantities: tuple[str, ...], key:
         )
         quantity = "rssi" if received and not table.key(key) else "value"
     unit = unit_of(table, title, KINDS[quantities[0]], key)
-    values = (values.T if rows == "rx" else values) * (unit.size if unit else 1)
-    np.fill_diagonal(values, np.nan)
+    values = (values.swapaxes(-1, -2) if rows == "rx" else values) * (unit.size if unit else 1)
     form = f"matrix ({table.details['format']})".replace("table", "text")
     table.details |= {"format": form, "named": bool(ids)}
-    ids = ids or numbered(len(values))
+    ids = ids or numbered(values.shape[-1])
     way = ", from column to row" if rows == "rx" else ", from row to column"
-    return Pairs(table, ids, np.arange(values.size), values.ravel(), quantity, unit, {}, way)
+    return Pairs(
+        table, ids, np.arange(values.size), values.ravel(), quantity, unit, {}, way, values.shape[:-2]
+    )

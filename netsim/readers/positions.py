@@ -39,6 +39,8 @@ def _is_named_so(table: Table) -> bool:
 def read_positions(path: Path, options: ReadOptions) -> Layout:
     """The nodes of a file, in its order and in metres."""
     table = open_table(path, options, has_positions, _is_named_so, Table.width)
+    if not table.rows:
+        raise table.error("it holds only a square matrix, which gives no positions. Give it as `gains`.")
     if not options.skip_unplaced and len(table.whole(2 * MAX_NODES).rows) > 2 * MAX_NODES:
         raise table.error(f"it has more rows than the limit of {MAX_NODES:,} nodes. Keep fewer of them.")
     if table.details.get("skipped_shapes") and not options.skip_unplaced:

@@ -19,9 +19,9 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Gains:
-    """gain[tx, rx]: (nodes, nodes) linear, 0 where unlisted. noise_w: (nodes,), NaN where unknown.
+    """gain[tx, rx]: (nodes, nodes) or (bands, nodes, nodes), linear, 0 where unlisted.
 
-    `named` is false for a bare matrix, whose ids are 1 to N.
+    noise_w: (nodes,), NaN where unknown. `named` is false for a bare matrix, whose ids are 1 to N.
     """
 
     ids: tuple[str, ...]
@@ -58,4 +58,12 @@ class LinkRates:
 
     rows: list[tuple[str, str, float]]
     bps: bool
+    details: Details
+
+
+@dataclass(frozen=True, eq=False)
+class DeliveryRatios:
+    """Rows of (tx, rx, ratio), one way each, with ratios from 0 to 1. Other pairs have none in the file."""
+
+    rows: list[tuple[str, str, float]]
     details: Details

@@ -33,7 +33,11 @@ def is_array(data: bytes) -> bool:
 def is_adjacency(values: Any) -> bool:
     """Only 0 and 1, blanks apart, with some 1 off the diagonal."""
     filled = values[values == values] if isinstance(values, np.ndarray) else values.data
-    return bool(np.isin(filled, (0, 1)).all() and filled.sum() > np.nansum(values.diagonal()))
+    return bool(np.isin(filled, (0, 1)).all() and filled.sum() > np.nansum(_diagonal(values)))
+
+
+def _diagonal(values: Any) -> Any:
+    return values.diagonal(0, -2, -1) if isinstance(values, np.ndarray) else values.diagonal()
 
 
 def read_arrays(data: bytes, blank: Table) -> list[Table]:
@@ -67,7 +71,23 @@ def read_arrays(data: bytes, blank: Table) -> list[Table]:
             ids = [*map(table.column, meant(table.header, "id")), numbered(len(table.rows), 0)][0]
             pairs = [[ids[tx], ids[rx]] for tx, rx in zip(*(own[0] == 1).nonzero(), strict=True)]
             table.edges = replace(blank.sheet(form, "", "link", pairs), header=["tx", "rx"])
-    return tables
+    cubes = {
+        name: a for name, a in real.items() if a.ndim == 3 and name not in vectors and a.dtype.kind != "U"
+    }
+    return tables + _bands(cubes, form, blank, alone=not tables)
+
+
+def _bands(cubes: dict[str, Any], form: str, blank: Table, *, alone: bool) -> list[Table]:
+    """Arrays of one matrix for each band. Beside other tables, they count only when asked for."""
+    asked = alone or (blank.key("bands") or 1) > 1
+    cubes = {name: array for name, array in cubes.items() if asked or name == blank.options.sheet}
+    fitting = {name: array for name, array in cubes.items() if array.shape[1] == array.shape[2]}
+    if cubes and not fitting and (alone or blank.options.sheet in cubes):
+        raise blank.error(
+            f"the array has the shape {next(iter(cubes.values())).shape}, and `gains` for several bands has "
+            "(bands, nodes, nodes). Put the bands first, as MATLAB's permute(G, [3 1 2]) does."
+        )
+    return [replace(blank.sheet(form, name, "row"), array=array) for name, array in fitting.items()]
 
 
 def _cells(array: Any) -> Row:
@@ -88,8 +108,8 @@ def _points(name: str, array: Any, vectors: dict[str, Row]) -> tuple[list[Row], 
 
 
 def _check_shape(shape: tuple[int, ...], blank: Table) -> None:
-    if len(shape) == 2 and shape[0] == shape[1]:
-        check_nodes(blank.path, shape[0])
+    if len(shape) in (2, 3) and shape[-2] == shape[-1]:
+        check_nodes(blank.path, shape[-1])
     check_size(blank.path, max(shape, default=0), math.prod(shape))
 
 

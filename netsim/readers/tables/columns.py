@@ -12,7 +12,7 @@ from netsim.readers.tables.numbers import is_counting, is_number
 from netsim.readers.tables.table import Columns, Table, hint, quoted
 from netsim.readers.tables.units import KEYS, Kinds, Unit, parse_unit
 
-_SUFFIXED = re.compile(r"(\S*\d)\s?([^\W\d]\S{0,15})")
+_SUFFIXED = re.compile(r"(\S*\d)\s?([^\W\d]\S{0,15}|%)")
 _SCALE = re.compile(
     r"(?i)((?<![\w-])scaled?( factor| is| by|\W)*|\bunits? ?[:=] ?)\d|[x\u00d7*] ?10?[e^]-?\d"
 )

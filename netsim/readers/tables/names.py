@@ -25,6 +25,7 @@ SPELLINGS = {
     "rssi": "rssi rss rxpower receivedpower rsrp prx signal signalstrength power",
     "tx_power": "txpower transmitpower transmissionpower txpwr ptx txp",
     "rate": "rate linkrate datarate bitrate capacity throughput linkspeed speed bandwidth",
+    "delivery_ratio": "deliveryratio prr pdr packetdeliveryratio packetreceptionratio packetreceptionrate",
     "directed": "directed oneway undirected bidirectional symmetric duplex",
     "channel": "channel chan ch",
     "slot": "slot timeslot slots",
@@ -43,6 +44,7 @@ KINDS: dict[str, Kinds] = {
     **dict.fromkeys(("time", "date"), ("time",)),
     **dict.fromkeys(("gain", "loss", "rssi", "tx_power"), LEVEL),
     **dict.fromkeys(("packets", "bytes", "value", "rate"), AMOUNT),
+    "delivery_ratio": ("percentage", "number"),
 }
 _MEANING = {word: (ours, at) for ours, words in SPELLINGS.items() for at, word in enumerate(words.split())}
 _FILLER = r"nodes?|pos|position|coord(?:inate)?s?|loc|location|properties|gps|geo|mean|avg|average|utc"
@@ -52,6 +54,7 @@ _IDLE = {  # words that leave the numbers as they are, by the first kind of unit
     "time": r"time|stamp|unix|posix|epoch|elapsed|relative|local|gmt|matlab|since( the)? ([a-z]+|[-\d: ]+)",
     "data": rf"count|number|total|data|net(work)?|sent|received|(in|out)(bound)?|[tr]x|(per )?({PER_ROW})",
     "dB": r"measured|median",
+    "percentage": r"measured|median|fraction|0 ?(-|to) ?1",
 }
 
 

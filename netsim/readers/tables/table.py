@@ -80,13 +80,17 @@ class Table:
     notes: list[tuple[int, str]] = field(default_factory=list)  # comments, titles and metadata, by line
     later: list[Callable[..., "Table"]] = field(default_factory=list)  # a long text's blocks, still unread
     by_column: dict[int, Row] = field(default_factory=dict)  # cells that stand in for those of the rows
-    array: Any = None  # a square matrix of a binary file, in place of rows
+    array: Any = None  # a binary file's square matrix, or one for each band, in place of rows
     edges: "Table | None" = None
 
     def sheet(self, form: str, name: str, counted_in: str, rows: Sequence[Row] = ()) -> "Table":
         """One of the tables of this file."""
         table = replace(self, rows=[*rows], lines=[*range(1, len(rows) + 1)], notes=[*self.notes], name=name)
         return replace(table, details=self.details | {"format": form}, counted_in=counted_in)
+
+    def has_bands(self) -> bool:
+        """Whether it is an array of one matrix for each band."""
+        return self.array is not None and self.array.ndim == 3
 
     def key(self, name: str) -> Any:
         return getattr(self.options, name, None)

@@ -37,6 +37,7 @@ _PLAIN = {
     "bytes?|octets?": BYTES,
     "packets?|pkts?": Unit("packets", 1, "packets"),
     "pps": Unit("packets rate", 1, "packets a second"),
+    "%|pct|per ?cent(age)?": Unit("percentage", 0.01, "percent"),
     "|lin|linear|ratio": Unit("number", 1, "linear"),
     **{name.lower(): Unit(name, 1, name) for name in ("dB", "dBm", "dBW")},
 }

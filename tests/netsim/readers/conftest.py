@@ -34,6 +34,8 @@ def _read(kind, path, keys):
         return {
             found.ids[a] + found.ids[b]: 10 * np.log10(found.gain[a, b]) for a, b in np.argwhere(found.gain)
         }
+    if kind == "delivery_ratios":
+        return {tx + rx: ratio for tx, rx, ratio in found.rows}
     if kind == "link_rates":
         return {tx + rx + "/s" * found.bps: rate for tx, rx, rate in found.rows}
     if kind == "movement":
