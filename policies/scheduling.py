@@ -1,11 +1,15 @@
 """Scheduling on a conflict graph, after Tassiulas and Ephremides (1992): which links are on together."""
 
+import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from netsim import Allocation, Network, Policy, PolicyError, Problem
 from netsim.toolkit import Floats, Ints, kernel, overhead
+
+_COST_SCALE = 1e6  # HiGHS's tolerances are absolute, near 1e-6
 
 
 class Greedy(Policy):
@@ -46,13 +50,26 @@ def greedy_links(network: Network, value: Floats) -> Ints:
 
 def max_weight_links(network: Network, value: Floats) -> Ints:
     """The links, in rising order, that have the highest sum of positive `value` and no conflict."""
+    return best_schedule(network, value).links
+
+
+class BestSchedule(NamedTuple):
+    """The best set of links without a conflict that a search found."""
+
+    links: Ints  # in rising order
+    upper_bound: float  # no such set has a higher sum of values
+
+
+def best_schedule(network: Network, value: Floats, time_limit_s: float = math.inf) -> BestSchedule:
+    """Search for `max_weight_links`. If the time runs out, the links may be worth less than the bound."""
     assert network.cliques is not None
     wanted = np.flatnonzero(value > 0)
     if len(wanted) < 2:
-        return wanted
-    by_nodes_alone = network.interference == "node" and network.cliques.shape[0] == len(network.ids)
-    choose = _matching if by_nodes_alone else _integer_program
-    return np.sort(choose(network, wanted, value[wanted] / value.max()))
+        return BestSchedule(wanted, float(value[wanted].sum()))
+    if network.interference == "node" and network.cliques.shape[0] == len(network.ids):
+        links = np.sort(_matching(network, wanted, value[wanted] / value.max()))
+        return BestSchedule(links, float(value[links].sum()))
+    return _integer_program(network, wanted, value, time_limit_s)
 
 
 @lru_cache(maxsize=1)  # a network is the same object for as long as its channel holds
@@ -95,8 +112,8 @@ def _matching(network: Network, links: Ints, value: Floats) -> Ints:
     return links[[best[min(pair), max(pair)] for pair in pairs]]
 
 
-def _integer_program(network: Network, links: Ints, value: Floats) -> Ints:
-    """Maximise value @ x over x of 0 or 1, with cliques @ x <= 1."""
+def _integer_program(network: Network, links: Ints, value: Floats, time_limit_s: float) -> BestSchedule:
+    """Maximise value @ x over x of 0 or 1 on these links, with cliques @ x <= 1."""
     with overhead:
         import highspy
 
@@ -104,7 +121,7 @@ def _integer_program(network: Network, links: Ints, value: Floats) -> Ints:
     rows = network.cliques[:, links].tocsc()
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = rows.shape
-    model.col_cost_ = -1e6 * value  # HiGHS's tolerances are absolute, near 1e-6
+    model.col_cost_ = -_COST_SCALE * (value[links] / value.max())
     model.col_lower_, model.col_upper_ = np.zeros(len(links)), np.ones(len(links))
     model.row_lower_, model.row_upper_ = np.full(rows.shape[0], -np.inf), np.ones(rows.shape[0])
     model.integrality_ = [highspy.HighsVarType.kInteger] * len(links)
@@ -114,10 +131,17 @@ def _integer_program(network: Network, links: Ints, value: Floats) -> Ints:
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("mip_rel_gap", 0.0)
+    solver.setOptionValue("time_limit", max(time_limit_s, 0.0))
     solver.passModel(model)
     solver.run()
-    if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+    status, info = solver.getModelStatus(), solver.getInfo()
+    if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
         raise PolicyError(
             f"HiGHS proved no schedule best ({solver.modelStatusToString(status)}). Use the policy greedy."
         )
-    return links[np.array(solver.getSolution().col_value) > 0.5]
+    if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+        chosen = links[np.array(solver.getSolution().col_value) > 0.5]
+    else:
+        chosen = greedy_links(network, value)
+    bound = min(-info.mip_dual_bound / _COST_SCALE * value.max(), value[links].sum())
+    return BestSchedule(chosen, float(max(bound, value[chosen].sum())))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import netsim
-from policies.scheduling import greedy_links, max_weight_links
+from policies.scheduling import best_schedule, greedy_links, max_weight_links
 from scenarios.studies import biased_backpressure
 from support import chain
 
@@ -95,3 +95,14 @@ def test_a_line_by_hand(policy, on):
 def test_a_conflict_graph_is_needed(policy):
     with pytest.raises(netsim.InputError, match=r"network\.interference"):
         netsim.run(chain(policy=policy))
+
+
+@pytest.mark.parametrize("time_limit_s", [0.0, 60.0])
+def test_the_best_schedule_lies_between_the_links_found_and_their_bound(time_limit_s):
+    network = netsim.Simulation(ring(13, interference="two-hop"), "greedy").network
+    value, clashes = np.random.default_rng(0).uniform(1, 2, len(network.tx)), network.conflicts.toarray()
+    best = brute_force(value, lambda one, other: clashes[one, other])
+    links, upper_bound = best_schedule(network, value, time_limit_s)
+    assert len(links) and not clashes[np.ix_(links, links)].any()
+    assert value[links].sum() <= best * (1 + 1e-12) and best <= upper_bound * (1 + 1e-12)
+    assert (upper_bound == pytest.approx(best)) == (time_limit_s > 0)
