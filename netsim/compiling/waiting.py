@@ -1,0 +1,69 @@
+"""Shows what Numba is compiling, and keeps that time out of the time of a slot."""
+
+import gc
+import logging
+from contextlib import ExitStack
+from typing import Any
+
+from numba.core import event
+
+from netsim.compiling.cache import hashes
+from netsim.progress import progress_bar
+
+
+class _Overhead(event.TimingListener):  # type: ignore[misc]
+    """Numba runs this clock while it compiles. `with overhead:` runs it too, around a slow import."""
+
+    def __enter__(self) -> None:
+        self.on_start(None)
+
+    def __exit__(self, *_: object) -> None:
+        self.on_end(None)
+
+
+overhead = _Overhead()
+
+
+def overhead_s() -> float:
+    """Seconds that this process has spent compiling and loading kernels, users' own `njit` included."""
+    return float(overhead.duration) if overhead.done else 0.0
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Logs each module whose kernels are compiled. In a terminal, a progress bar also names the kernel.
+
+    Numba compiles a kernel's callees in the middle of it, so the events nest. Loading from disk sends none.
+    """
+
+    def __init__(self) -> None:
+        self._depth = 0
+        self._logged: set[str] = set()
+        self._outermost = ExitStack()
+
+    def on_start(self, started: Any) -> None:
+        if (compiling := started.data["dispatcher"]) not in hashes:
+            return
+        self._depth += 1
+        if self._depth == 1:
+            self._log(compiling.__module__)
+            self._show = self._outermost.enter_context(progress_bar("Compiling", None, wanted=True))
+            if gc.isenabled():  # compiling makes millions of objects, and collections would walk them all
+                gc.disable()
+                self._outermost.callback(gc.enable)
+        self._show(0, f"Compiling {compiling.__module__}.{compiling.__name__}")
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"] in hashes:
+            self._depth -= 1
+            if self._depth == 0:
+                self._outermost.close()
+
+    def _log(self, module: str) -> None:
+        if module not in self._logged:
+            advice = "" if self._logged else ". The first run can take a minute; later runs reuse the result."
+            logging.getLogger("netsim").info("Compiling %s%s", module, advice)
+            self._logged.add(module)
+
+
+event.register("numba:compiler_lock", overhead)
+event.register("numba:compile", _Announcer())
