@@ -11,6 +11,7 @@ from netsim.compiling import kernel
 from netsim.config.build import Setup
 from netsim.config.scenario import Scenario
 from netsim.engine.arrivals import arrivals, offered_rates
+from netsim.engine.grants import GrantMeter
 from netsim.errors import InputError, PolicyError
 from netsim.limits import MAX_QUEUED_PACKETS
 from netsim.model.problem import Problem
@@ -58,6 +59,7 @@ class Scheduler:
         whole = scenario.queues == "packets"
         self._arrivals = arrivals(setup.sources, scenario.seed, whole)
         self._offered = offered_rates(setup.sources, backlog.shape)
+        self._measure_grants = GrantMeter(setup.sources)
 
         self._channel, self.weigher, self._controller = (
             ChannelPart(scenario, setup),
@@ -116,9 +118,10 @@ class Scheduler:
             attempts, outages = int(np.count_nonzero(sent.rate)), int(np.count_nonzero(sent.outage))
         if self._limit:
             self._limit.spend(sent)
+        grants = self._measure_grants(sent, self.queues)
         if self._scenario.link_sharing:
             sent = shared(sent, self.weigher.of_links(sent.link, self.queues, problem.network), self.queues)
-        return sent, Decision(sent.objective, solve_s, sent.total_power_w, attempts, outages, info)
+        return sent, Decision(sent.objective, solve_s, sent.total_power_w, attempts, outages, grants, info)
 
     def _with_traffic(self, sent: Transmissions) -> Slot:
         new, refused, totals = next(self._arrivals), None, FlowTotals(self.queues.shape[1])

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import simpy
 
 TOTALS = ("arrived", "delivered", "dropped", "backlog", "refused", "expired")
+GRANT_COLUMNS = ("source_backlog", "grant", "weighted_grant")  # engine/grants.py defines them
 
 Packet = tuple[int, int, int, int]  # number, entry of `flows`, slot of creation, hops
 Fate = tuple[int, int, int, int, int, int]  # a packet, then its slots of delivery and of dropping, or -1

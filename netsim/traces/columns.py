@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from netsim.arrays import Floats, Ints
 from netsim.config.build import Setup
-from netsim.model.slot import TOTALS, Fate, Transmissions
+from netsim.model.slot import GRANT_COLUMNS, TOTALS, Fate, Transmissions
 from netsim.traces import arrow
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ class Decision(NamedTuple):
     power_w: float
     attempts: int  # links that had a rate, and those of them in outage; counted only under a late channel
     outages: int
+    grants: Floats  # (GRANT_COLUMNS, flows)
     info: dict[str, float] | None
 
 
@@ -59,8 +60,9 @@ class Columns:
         return arrow.table({**self._pairs(tx, rx), "gain": self._network.gain[tx, rx]})
 
     def slots(self, slots: Ints, tally: Floats, rows: Sequence[Decision]) -> pa.Table:
-        numbers = np.array([row[:-1] for row in rows]).reshape(-1, len(Decision._fields) - 1).T
-        ours = dict(zip((*TOTALS, *Decision._fields), (*tally.sum(axis=2).T, *numbers), strict=False))
+        ours = dict(zip(TOTALS, tally.sum(axis=2).T, strict=True))
+        for name in ("objective", "solve_s", "power_w", "attempts", "outages"):
+            ours[name] = np.fromiter(map(attrgetter(name), rows), np.float64, len(rows))
         keys = dict.fromkeys(key for row in rows if row.info for key in row.info)
         self.replaceable = [name for name in self.replaceable if name not in keys]
         names = ("arrived", "delivered", "dropped", "backlog", "objective", "solve_s", *self.replaceable)
@@ -69,9 +71,11 @@ class Columns:
             columns[key] = arrow.numbers([row.info.get(key) if row.info else None for row in rows])
         return arrow.table(columns)
 
-    def flows(self, slots: Ints, tally: Floats) -> pa.Table:
+    def flows(self, slots: Ints, tally: Floats, rows: Sequence[Decision]) -> pa.Table:
         slot, flow = np.indices((len(slots), len(self._flows))).reshape(2, -1)
         totals = {name: tally[:, row].ravel() for row, name in enumerate(TOTALS)}
+        grants = np.array([row.grants for row in rows]).reshape(-1, len(GRANT_COLUMNS), len(self._flows))
+        totals |= {name: grants[:, row].ravel() for row, name in enumerate(GRANT_COLUMNS)}
         return arrow.table({"slot": slots[slot], "flow": self._flow_names(flow), **totals})
 
     def sources(self, slots: Ints, rows: Sequence[Floats]) -> pa.Table:

@@ -120,7 +120,10 @@ class Recorder:
 
     def _tables(self, slots: Ints, tally: Floats) -> dict[str, pa.Table]:
         columns = self._columns
-        tables = {"slots": columns.slots(slots, tally, self._decisions), "flows": columns.flows(slots, tally)}
+        tables = {
+            "slots": columns.slots(slots, tally, self._decisions),
+            "flows": columns.flows(slots, tally, self._decisions),
+        }
         if self._entries:
             tables["sources"] = columns.sources(slots, self._sources)
         if self._full:

@@ -18,7 +18,8 @@ pytestmark = pytest.mark.usefixtures("folder")
 
 COLUMNS = {
     "slots": "slot arrived delivered dropped backlog objective solve_s refused expired power_w",
-    "flows": "slot flow arrived delivered dropped backlog refused expired",
+    "flows": "slot flow arrived delivered dropped backlog refused expired "
+    "source_backlog grant weighted_grant",
     "sources": "slot node flow arrived refused backlog",
     "queues": "slot node flow backlog",
     "links": "slot tx rx flow weight power_w sinr rate carried outage",
