@@ -1,18 +1,9 @@
-"""Layouts, problems from real runs, timers, the released commit and table rows."""
+"""Layouts, problems from real runs, timers and table rows."""
 
-import atexit
-import functools
-import io
 import os
 import resource
-import shutil
-import subprocess
 import sys
-import tarfile
-import tempfile
-import tomllib
 from collections.abc import Sequence
-from configparser import ConfigParser
 from pathlib import Path
 from time import process_time
 from typing import Any, NamedTuple
@@ -23,9 +14,6 @@ import netsim
 from netsim import plugins
 
 Row = dict[str, Any]
-
-RELEASED = "a575d7d"
-TREE = Path(__file__).resolve().parent.parent
 
 
 class Timed(NamedTuple):
@@ -103,63 +91,3 @@ def peak_mb() -> float:
     if sys.platform == "darwin":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1e3
-
-
-class Ran(NamedTuple):
-    cpu_s: float  # of the process and its children
-    stdout: str
-
-
-@functools.cache
-def released() -> Path:
-    """The released commit's files, taken from git into a folder that lasts as long as this process.
-
-    NETSIM_RELEASED may name a folder to keep them in instead, which saves compiling its kernels each time.
-    """
-    folder = Path(os.environ.get("NETSIM_RELEASED") or tempfile.mkdtemp(prefix="netsim-released-")).resolve()
-    if not os.environ.get("NETSIM_RELEASED"):
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    if not (metadata := folder / "bppc_netsim-0.dist-info").exists():
-        archive = subprocess.run(["git", "archive", RELEASED], cwd=TREE, check=True, stdout=subprocess.PIPE)
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(folder, filter="data")
-        # Its own plug-ins, which hide those of the installed package.
-        project, points = tomllib.loads((folder / "pyproject.toml").read_text())["project"], ConfigParser()
-        points.read_dict(project["entry-points"])
-        metadata.mkdir()
-        (metadata / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
-        with (metadata / "entry_points.txt").open("w") as file:
-            points.write(file)
-    return folder
-
-
-def python(tree: Path, code: str, *arguments: str, cache: Path | None = None) -> Ran:
-    """Run a snippet in a new process and an empty folder, with the packages of `TREE` or of `released()`.
-
-    `cache` is the folder for compiled kernels. A snippet that times a part of itself should print the result.
-    """
-    environment = {**os.environ, "PYTHONPATH": str(tree), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    environment |= {} if cache is None else {"NUMBA_CACHE_DIR": str(cache)}
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    with tempfile.TemporaryDirectory() as folder:
-        done = subprocess.run(
-            [sys.executable, "-c", code, *arguments],
-            cwd=folder,
-            env=environment,
-            capture_output=True,
-            text=True,
-        )
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    if done.returncode:
-        raise RuntimeError(f"A run on {tree} exited with {done.returncode}:\n{done.stderr}")
-    return Ran(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, done.stdout)
-
-
-def command(tree: Path, *arguments: str, cache: Path | None = None) -> Ran:
-    """`netsim ARGUMENTS`, in the same way."""
-    return python(tree, "from netsim.cli import main; main()", *arguments, cache=cache)
-
-
-def side_by_side(code: str, *arguments: str) -> tuple[Ran, Ran]:
-    """The same snippet on this tree, and then on the released commit."""
-    return python(TREE, code, *arguments), python(released(), code, *arguments)

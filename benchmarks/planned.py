@@ -9,8 +9,10 @@ import numpy as np
 import analysis
 import netsim
 from analysis.bounds.bracket import planned_rate
-from benchmarks.common import TREE, Row, data, python, released, row, side_by_side
+from benchmarks.common import Row, data, row
+from benchmarks.side_by_side import TREE, exported, python
 
+BEFORE_PLANNING = "a575d7d"  # the last release without planned routes
 DELAYS = {0.9: 25, 0.7: 8, 0.3: 3}  # the most slots a hop, at each share of `lower`
 LOWER_S = 20  # for `capacity`, whose `lower` has settled long before
 INTEL_FLOWS = (16, 42), (24, 50), (3, 33), (12, 30), (45, 20)
@@ -123,13 +125,15 @@ def change_rows(scenario: netsim.Scenario, at: int = 1000) -> Iterator[Row]:
 
 def speed_rows(intel: Path) -> Iterator[Row]:
     keys = json.dumps(indoors(str(intel), INTEL_FLOWS))
-    ours, theirs = np.min([[float(ran.stdout) for ran in side_by_side(SLOT, keys)] for _ in range(3)], axis=0)
+    trees = TREE, exported(BEFORE_PLANNING)
+    turns = [[float(python(tree, SLOT, keys).stdout) for tree in trees] for _ in range(3)]
+    ours, theirs = np.min(turns, axis=0)
     detail = f"{1e3 * ours:.3g} ms against {1e3 * theirs:.3g}"
     yield row(
         "Intel lab: a planned slot, times as fast as a released plain one", theirs / ours, detail, least=20
     )
     ours, rate = map(float, python(TREE, PLAN, keys).stdout.split())
-    theirs, reached = map(float, python(released(), RELEASED_PLAN, keys).stdout.split())
+    theirs, reached = map(float, python(exported(BEFORE_PLANNING), RELEASED_PLAN, keys).stdout.split())
     yield row("Intel lab: the plan's rate", rate, least=2.6)
     detail = f"{ours:.3g} s against {theirs:.3g} s to reach {reached:.3g}"
     yield row("Intel lab: planning, times as fast as released", theirs / ours, detail, least=5)

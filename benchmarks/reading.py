@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import TREE, Row, python, row
+from benchmarks.common import Row, row
+from benchmarks.side_by_side import TREE, python
 
 _TURNS = 3
 # Each reader is timed in turn, after the imports. The peak is that of our first reading.

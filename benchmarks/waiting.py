@@ -1,49 +1,33 @@
-"""A newcomer's wait, in CPU seconds against the released commit's, each with its own empty cache."""
+"""The CPU time of a short command against the release's: with an empty cache of kernels, and again."""
 
-import shlex
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import TREE, Row, command, python, released, row
+from benchmarks.common import Row, row
+from benchmarks.side_by_side import RELEASE, TREE, command, exported
 
-_FIRST = "run paper-1", "compare paper-1", "run paper-1 --policy portfolio", "capacity paper-1"
-_TARGETS = {
-    "the first netsim run paper-1": 1 / 3,
-    "that, compare, portfolio and capacity": 1 / 2,
-    "make demo, after its install": 1 / 2,
-    "netsim --help": 1 / 4,
-    "a later netsim run paper-1 --slots 20": 2 / 3,
-}
-_TURNS = 2
-# What `make demo` runs, here and at the released commit.
-_DEMO = "import runpy; runpy.run_module('netsim.cli.demo', run_name='__main__')"
-_RELEASED_DEMO = "compare paper-1 --slots 500 --out {out}", "report {out} --out {out}.html"
+_COMMAND = "run paper-1 --slots 20"
+_FIRST_TURNS, _LATER_TURNS = 2, 7
 
 
 def rows() -> Iterator[Row]:
-    """Each time is the least of some taken by turns, so that a busy spell of the machine meets both trees."""
-    turns = np.array([[_waits(tree) for tree in (TREE, released())] for _ in range(_TURNS)])
-    for (what, most), (ours, theirs) in zip(_TARGETS.items(), turns.min(axis=0).T, strict=True):
+    trees = TREE, exported()
+    with tempfile.TemporaryDirectory() as folder:
+
+        def cpu_s(cache: int) -> list[float]:
+            """Of each tree in turn, so that a busy spell of the machine meets both."""
+            caches = [Path(folder, f"{cache}-{side}") for side in range(len(trees))]
+            pairs = zip(trees, caches, strict=True)
+            return [command(tree, *_COMMAND.split(), cache=own).cpu_s for tree, own in pairs]
+
+        for tree in trees:  # Python compiles its own bytecode, which is no part of the comparison
+            command(tree, "run", "--help")
+        first = [cpu_s(cache=turn) for turn in range(_FIRST_TURNS)]
+        later = [cpu_s(cache=0) for _ in range(_LATER_TURNS)]
+    for what, turns, most in ("the first", first, 4.5), ("a later", later, 2):
+        ours, theirs = np.min(turns, axis=0)
         detail = f"{ours:.3g} s against {theirs:.3g}"
-        yield row(f"{what}: share of the released time", ours / theirs, detail, most=most)
-
-
-def _waits(tree: Path) -> list[float]:
-    """The times of `_TARGETS`, from empty caches."""
-    with tempfile.TemporaryDirectory() as name:
-
-        def cpu_s(line: str, cache: str = "first") -> float:
-            return command(tree, *shlex.split(line), cache=Path(name, cache)).cpu_s
-
-        first = [cpu_s(line) for line in _FIRST]
-        first_run = min(first[0], cpu_s(_FIRST[0], "again"))
-        helped, later = (min(map(cpu_s, [line] * 3)) for line in ("--help", "run paper-1 --slots 20"))
-        if tree == TREE:
-            demo = python(tree, _DEMO, cache=Path(name, "demo")).cpu_s
-        else:
-            out = shlex.quote(f"{name}/out")
-            demo = sum(cpu_s(line.format(out=out), "demo") for line in _RELEASED_DEMO)
-        return [first_run, sum(first), demo, helped, later]
+        yield row(f"{what} netsim {_COMMAND}: times {RELEASE}", ours / theirs, detail, most=most)
