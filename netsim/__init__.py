@@ -12,6 +12,7 @@ from netsim.name_clashes import refuse_hidden_packages as _refuse_hidden_package
 
 _HOMES = {
     "Allocation": "model.policy",
+    "Arrivals": "model.arrivals",
     "Channel": "model.fading",
     "Network": "model.network",
     "Policy": "model.policy",
@@ -31,6 +32,7 @@ _HOMES = {
 }
 __all__ = [
     "Allocation",
+    "Arrivals",
     "Channel",
     "InputError",
     "NetsimWarning",
@@ -58,6 +60,7 @@ if TYPE_CHECKING:
     from netsim.config.scenario import Scenario
     from netsim.engine.simulation import Simulation, run
     from netsim.engine.solving import make_policy, solve
+    from netsim.model.arrivals import Arrivals
     from netsim.model.fading import Channel
     from netsim.model.network import Network
     from netsim.model.policy import Allocation, Policy

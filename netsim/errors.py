@@ -9,7 +9,7 @@ class InputError(ValueError):
 
 
 class PolicyError(RuntimeError):
-    """A policy, solver, weight rule or channel model returned something that cannot be used."""
+    """A policy or another plug-in, or a solver, returned something that cannot be used."""
 
 
 class NetsimWarning(UserWarning):

@@ -9,8 +9,7 @@ import pandas as pd
 
 from netsim import Trace
 from netsim.arrays import Floats, Ints
-from netsim.traces.columns import is_engines
-from netsim.traces.trace import parts
+from netsim.traces.trace import has_engine_column, parts
 
 Pieces = Iterable[tuple[int, Floats]]  # a first slot, and the (slots, width) values from there on
 
@@ -133,7 +132,7 @@ def link_totals(trace: Trace, span: range) -> pd.DataFrame:
 
 def power_w(trace: Trace, edges: Ints) -> Floats:
     """(bins,) Sums of the power of all links together; NaN in an old summary trace, which lacks it."""
-    if is_engines(trace, "slots", "power_w"):
+    if has_engine_column(trace, "slots", "power_w"):
         return sums(trace, "slots", "power_w", edges)[:, 0]
     if "links" not in trace.tables:
         return np.full(len(edges) - 1, np.nan)

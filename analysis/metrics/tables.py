@@ -13,7 +13,7 @@ from analysis.metrics.sources import Sources
 from netsim import NetsimWarning, Trace
 from netsim.arrays import Floats
 from netsim.display import physical_units
-from netsim.traces.columns import is_engines
+from netsim.traces.trace import has_engine_column
 
 _PERCENTILES = (50, 95, 99)
 _MATTERS = 0.05
@@ -170,7 +170,7 @@ def _costs(trace: Trace, span: range, delivered: Floats) -> dict[str, Floats]:
     spent, slot_s = reading.power_w(trace, reading.ends(span)), trace.meta["scenario"]["slot_s"]
     stale = trace.meta["scenario"].get("csi_delay_slots")
     outage, messages = np.full(1, np.nan if stale else 0.0), np.full(1, np.nan)
-    if all(is_engines(trace, "slots", name) for name in ("outages", "attempts")) and stale:
+    if all(has_engine_column(trace, "slots", name) for name in ("outages", "attempts")) and stale:
         outage = ratio(*(reading.total(trace, "slots", name, span) for name in ("outages", "attempts")))
     if reading.has_column(trace, "slots", "messages"):
         messages = ratio(reading.total(trace, "slots", "messages", span), len(span) * len(trace.nodes))

@@ -15,7 +15,7 @@ from analysis.figures.network import plot_network, plot_powers, routes
 from analysis.figures.timelines import plot_backlogs, plot_comparison, plot_delay, plot_throughput
 from analysis.metrics import naming, series
 from netsim import Trace
-from netsim.traces.columns import is_engines
+from netsim.traces.trace import has_engine_column
 
 _CLOSE_UP = 40  # slots
 _PLAN, _USE = "Planned routes", "Network and link use"
@@ -64,7 +64,7 @@ def of_runs(traces: list[Trace], drawn: list[list[Picture]], most_bytes: int) ->
 
 
 def _has_power(trace: Trace) -> bool:
-    return "links" in trace.tables or is_engines(trace, "slots", "power_w")
+    return "links" in trace.tables or has_engine_column(trace, "slots", "power_w")
 
 
 def _picture(title: str, plot: Callable[..., Any], most_bytes: int) -> Picture:

@@ -18,7 +18,7 @@ import netsim
 from analysis.runner.imports import Imports, is_library
 from netsim import plugins
 
-USER_FILE = plugins._USER
+USER_FILE = plugins.USER_MODULE_PREFIX
 _BOOKKEEPING = (
     *("_abc_impl", "__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__"),
     *("__annotations__", "__annotate_func__", "__annotations_cache__", "__signature__", "__pydantic_"),

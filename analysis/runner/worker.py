@@ -115,7 +115,7 @@ def _unpacked(shipment: Shipment, copies: Path) -> Iterator[netsim.Scenario]:
     try:
         name, keys, known = pickle.loads(shipment.pickled)
         for (kind, word), plugin in known.items():
-            plugins._registered[kind][word] = plugin
+            plugins.registered[kind][word] = plugin
         data = {path: data_at(path) for path in shipment.data}
         specs = {spec: code_at(full) for spec, full in shipment.file_specs.items()}
         keys = {key: retexted(value, specs if key in CODE_KEYS else data) for key, value in keys.items()}
@@ -123,7 +123,7 @@ def _unpacked(shipment: Shipment, copies: Path) -> Iterator[netsim.Scenario]:
     finally:
         sys.meta_path.remove(finder)
         sys.path[:] = search_path
-        for registered in plugins._registered.values():
+        for registered in plugins.registered.values():
             registered.clear()
         for name in set(sys.modules) - modules:
             file = getattr(sys.modules[name], "__dict__", {}).get("__file__") or ""

@@ -17,6 +17,7 @@ import typer
 from typer.core import TyperGroup
 
 import netsim
+from netsim.interrupts import interrupts_handled
 
 # Each command's module and function in this package, and its line in `netsim --help`.
 _COMMANDS = {
@@ -31,7 +32,7 @@ _COMMANDS = {
     "paper": ("paper.paper", "Reproduce the paper's Table I and Figures 2 to 12."),
     "study": ("study.study", "Rerun a published benchmark, with your own idea as a row."),
     "check-policy": ("check_policy.check_policy", "Try a policy on small, hard problems."),
-    "list": ("listing.list_all", "List the policies, weight rules, channels and scenarios."),
+    "list": ("listing.list_all", "List the policies, weight rules, channels, arrivals and scenarios."),
 }
 _PLAIN: dict[str, Any] = {
     "add_completion": False,
@@ -102,7 +103,7 @@ def main(arguments: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a node's name may lie outside its encoding
     try:
-        with _notices_shown():
+        with interrupts_handled(), _notices_shown():
             if arguments is None:  # the process is ours
                 load_for_good(sys.argv[1:2])
             app(arguments, prog_name="netsim")

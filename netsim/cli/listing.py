@@ -10,11 +10,12 @@ _HEADINGS: dict[str, plugins.Kind] = {
     "policies": "policy",
     "weights": "weight rule",
     "channels": "channel model",
+    "arrivals": "arrival process",
 }
 
 
 def list_all(as_json: common.AsJson = False) -> None:
-    """List the policies, weight rules, channel models and scenarios."""
+    """List the policies, weight rules, channel models, arrival processes and scenarios."""
     import scenarios
 
     with common.output(as_json) as emit:

@@ -23,6 +23,7 @@ from netsim.model.options import Index, NonNegative, Positive
 _DISPLACES = {
     "policy": ["options"],
     "weights": ["weight_options"],
+    "arrivals": ["arrival_options"],
     "positions": ["random", "movement"],
     "random": ["positions", "movement", "ids"],
     "movement": ["positions", "random"],
@@ -87,7 +88,9 @@ class Scenario(BaseModel):
         data = plain(self)
         wanted = {**(changes or {}), **keys}
         with located(self):
-            for key in sorted(wanted, key=lambda key: key not in ("policy", "weights")):
+            for key in sorted(
+                wanted, key=lambda key: key.split(".")[-1] not in ("policy", "weights", "arrivals")
+            ):
                 _assign(data, key, plain(wanted[key]))
         try:
             changed = type(self)(**data)
@@ -189,6 +192,7 @@ def input_files(scenario: Scenario) -> dict[str, str]:
     data |= {f"flows.{index}.traffic": flow.traffic for index, flow in enumerate(scenario.flows)}
     code = {"policy": scenario.policy, "weights": scenario.weights}
     code |= {"channel.model": scenario.channel.model} if scenario.channel else {}
+    code |= {f"flows.{index}.arrivals": flow.arrivals for index, flow in enumerate(scenario.flows)}
     return {key: value for key, value in data.items() if isinstance(value, str)} | {
         key: spec.rpartition(":")[0] for key, spec in code.items() if isinstance(spec, str) and ".py:" in spec
     }
@@ -208,6 +212,8 @@ def as_json(scenario: Scenario) -> dict[str, Any]:
         return plugins.label(kind, spec) + ("" if hasattr(spec, "__name__") else AN_OBJECT)
 
     keys |= {"policy": name("policy", scenario.policy), "weights": name("weight rule", scenario.weights)}
+    for flow, table in zip(keys["flows"], scenario.flows, strict=True):
+        flow["arrivals"] = name("arrival process", table.arrivals)
     if scenario.channel:
         keys["channel"]["model"] = name("channel model", scenario.channel.model)
     return dict(json.loads(json.dumps(keys, default=repr), parse_constant=str))
@@ -223,7 +229,7 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     elif value is None and last in {known for keys in known_keys().values() for known in keys}:
         table.pop(last, None)
     else:
-        ours = not path or path[0] in ("network", "flows")
+        ours = not path or (path[0] in ("network", "flows") and "arrival_options" not in path)
         if ours and value != table.get(last, getattr(Scenario.model_fields.get(last), "default", None)):
             for other in _DISPLACES.get(last, []):
                 table.pop(other, None)

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, field_validator, model_validator
 from netsim.config.fields import BY_SHAPE, LIST, ONE, File, Id, Matrices, NodeWatts, Plugin, Watts
 from netsim.config.graphs import graph_keys
 from netsim.limits import MAX_NODES, MAX_RATE, MAX_SLOTS
+from netsim.model.arrivals import MeanSlots
 from netsim.model.options import Count, Finite, Index, NonNegative, Positive
 from netsim.readers.options import ReadOptions, TrafficOptions
 
@@ -174,9 +175,10 @@ class FlowTable(TrafficOptions):
     traffic: File | None = None
     scale: NonNegative = 1.0
     repeat_slots: Slots | None = None
-    arrivals: Literal["constant", "poisson", "bursty"] = "constant"
-    on_slots: Annotated[Positive, Field(ge=1, le=MAX_SLOTS)] = 10.0
-    off_slots: Annotated[Positive, Field(ge=1, le=MAX_SLOTS)] = 30.0
+    arrivals: Plugin = "constant"
+    arrival_options: dict[str, Any] = Field({})
+    on_slots: MeanSlots = 10.0
+    off_slots: MeanSlots = 30.0
     priority: Factor = 1.0
     deadline_slots: Slots | None = None
 

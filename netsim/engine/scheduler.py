@@ -10,7 +10,6 @@ from netsim.arrays import Floats, Ints, frozen
 from netsim.compiling import kernel
 from netsim.config.build import Setup
 from netsim.config.scenario import Scenario
-from netsim.engine.arrivals import arrivals, offered_rates
 from netsim.engine.grants import GrantMeter
 from netsim.errors import InputError, PolicyError
 from netsim.limits import MAX_QUEUED_PACKETS
@@ -19,6 +18,7 @@ from netsim.model.slot import FlowTotals, Slot, Transmissions
 from netsim.model.streams import Stream
 from netsim.model.weights import State
 from netsim.parts.admission import Admission
+from netsim.parts.arrivals import OfferedRates, Traffic
 from netsim.parts.channel import ChannelPart
 from netsim.parts.link_model import mark_outages
 from netsim.parts.policy import Controller
@@ -57,8 +57,8 @@ class Scheduler:
         self._rng, self._rule_rng = Stream.POLICY.of(scenario.seed), Stream.WEIGHTS.of(scenario.seed)
         self._rows = np.zeros((2, len(backlog) + 1), dtype=np.int64)
         whole = scenario.queues == "packets"
-        self._arrivals = arrivals(setup.sources, scenario.seed, whole)
-        self._offered = offered_rates(setup.sources, backlog.shape)
+        self.traffic = Traffic(scenario, setup.sources)
+        self._offered = OfferedRates(setup.sources, backlog.shape)
         self._measure_grants = GrantMeter(setup.sources)
 
         self._channel, self.weigher, self._controller = (
@@ -104,7 +104,10 @@ class Scheduler:
                 yield env.timeout(1 - IS_RECORDED)
             raise KeyboardInterrupt
         except SystemExit as error:
-            cause = f"a weight rule or channel model called sys.exit({error.code!r}). Raise an error instead."
+            cause = (
+                f"a weight rule, channel model or arrival process called sys.exit({error.code!r}). "
+                "Raise an error instead."
+            )
             raise Halt(PolicyError(f"Slot {self.slot}: {cause}")) from None
         except (Exception, KeyboardInterrupt) as error:
             raise Halt(error) from None
@@ -124,7 +127,7 @@ class Scheduler:
         return sent, Decision(sent.objective, solve_s, sent.total_power_w, attempts, outages, grants, info)
 
     def _with_traffic(self, sent: Transmissions) -> Slot:
-        new, refused, totals = next(self._arrivals), None, FlowTotals(self.queues.shape[1])
+        new, refused, totals = self.traffic.draw(self.slot), None, FlowTotals(self.queues.shape[1])
         if self._admit:
             new, refused = self._admit(new, self.queues, totals)
         if self.air and self.queues.sum() + new.sum() > MAX_QUEUED_PACKETS:
@@ -139,7 +142,9 @@ class Scheduler:
 
     def _state(self) -> State:
         seen, ages = self._views.seen, self.air.ages(self.slot, self.queues) if self.air else None
-        return State(self.queues, seen, seen.mean, self.slot, self._rule_rng, next(self._offered), ages)
+        return State(
+            self.queues, seen, seen.mean, self.slot, self._rule_rng, self._offered.at(self.slot), ages
+        )
 
 
 @kernel

@@ -2,11 +2,9 @@
 
 import math
 import os
-import signal
-import threading
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -22,6 +20,7 @@ from netsim.config.scenario import Scenario, located
 from netsim.engine.node import Queues, node
 from netsim.engine.scheduler import Halt, Scheduler
 from netsim.errors import InputError, NetsimWarning
+from netsim.interrupts import interrupts_handled
 from netsim.limits import MAX_PACKETS, MAX_SLOTS
 from netsim.model.network import Network
 from netsim.model.policy import Policy
@@ -99,7 +98,7 @@ class Simulation:
         air, weigher = self._scheduler.air, self._scheduler.weigher
         self._queues = _queues(setup, backlog, air)
         store = MemoryStore() if out is None else FolderStore(Path(out), overwrite)
-        meta = manifest(scenario, setup, fresh, weigher.rule)
+        meta = manifest(scenario, setup, fresh, weigher.rule, self._scheduler.traffic.processes)
         self._recorder = Recorder(
             scenario,
             setup,
@@ -159,7 +158,7 @@ class Simulation:
         if not isinstance(slots, int | np.integer) or not 0 <= slots <= MAX_SLOTS - self.slot:
             raise InputError(f"slots is {slots!r}. Give a whole number from 0 to {MAX_SLOTS - self.slot:,}.")
         try:
-            with self._interrupts_deferred():
+            with interrupts_handled(self._interrupt):
                 if slots:
                     self.env.run(until=self.slot + int(slots))
         except Halt as halt:
@@ -174,7 +173,7 @@ class Simulation:
         """Run what is left of the scenario's `slots`, and return the trace."""
         total, stride = self.scenario.slots, 1
         try:
-            with progress_bar(self._controller.name, total, progress) as show:
+            with interrupts_handled(), progress_bar(self._controller.name, total, progress) as show:
                 while self.slot < total:
                     started = perf_counter()
                     self.step(min(stride, total - self.slot))
@@ -196,27 +195,14 @@ class Simulation:
         waiting: list[Fate] = []
         if self.scenario.record == "full":
             waiting = [fate for q in self._queues if isinstance(q, PacketQueues) for fate in q.waiting()]
-        with self._interrupts_deferred():
+        with interrupts_handled(self._interrupt):
             return self._recorder.checkpoint(status, self._error, waiting)
 
-    @contextmanager
-    def _interrupts_deferred(self) -> Iterator[None]:
-        """Let Ctrl-C stop a policy at once, but anything else only at the slot's end, where all adds up."""
-
-        def defer(*_: object) -> None:
-            self._scheduler.interrupted = True
-            if self._controller.in_policy:
-                raise KeyboardInterrupt
-
-        main = threading.current_thread() is threading.main_thread()
-        ours = main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if ours:
-            signal.signal(signal.SIGINT, defer)
-        try:
-            yield
-        finally:
-            if ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
+    def _interrupt(self, *_: object) -> None:
+        """Ctrl-C stops a policy at once. Anything else finishes its slot, so that no packet goes missing."""
+        self._scheduler.interrupted = True
+        if self._controller.in_policy:
+            raise KeyboardInterrupt
 
     def __repr__(self) -> str:
         return (

@@ -1,4 +1,7 @@
-"""Arrow arrays from their buffers. `pyarrow.array` imports pandas, which a run need not wait for."""
+"""Making Arrow tables, and bringing several to one schema.
+
+Arrays are made from their buffers, because `pyarrow.array` imports pandas, which a run need not wait for.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -35,6 +38,27 @@ def numbers(values: Sequence[float | None]) -> pa.Array:
     dtype = np.bool_ if kinds == {bool} else np.int64 if whole else np.float64
     filled = np.array([0 if value is None else value for value in values], dtype=dtype)
     return array(filled, np.array([value is not None for value in values]))
+
+
+def common_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:
+    """All columns of all parts. A policy's column whose type differs between parts becomes float."""
+    types: dict[str, pa.DataType] = {}
+    for schema in schemas:
+        for column in schema:
+            known = types.get(column.name, pa.null())
+            if known == pa.null():
+                types[column.name] = column.type
+            elif column.type not in (known, pa.null()):
+                types[column.name] = pa.float64()
+    return pa.schema(types)
+
+
+def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The table with these columns and types. A column that it lacks is filled with nulls."""
+    if table.schema == schema:
+        return table
+    columns = [table[name] if name in table.column_names else pa.nulls(len(table)) for name in schema.names]
+    return pa.table(columns, names=schema.names).cast(schema, safe=False)
 
 
 def _buffer(values: NDArray[Any]) -> pa.Buffer:

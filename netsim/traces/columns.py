@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,9 +11,6 @@ from netsim.arrays import Floats, Ints
 from netsim.config.build import Setup
 from netsim.model.slot import GRANT_COLUMNS, TOTALS, Fate, Transmissions
 from netsim.traces import arrow
-
-if TYPE_CHECKING:
-    from netsim.traces.trace import Trace
 
 
 class Decision(NamedTuple):
@@ -26,12 +23,6 @@ class Decision(NamedTuple):
     outages: int
     grants: Floats  # (GRANT_COLUMNS, flows)
     info: dict[str, float] | None
-
-
-def is_engines(trace: "Trace", table: str, name: str) -> bool:
-    """Whether a table has the engine's own column of this name, of those that the first release lacked."""
-    ours = trace.meta.get("engine_columns")
-    return ours is not None and (table != "slots" or name in ours)
 
 
 class Columns:
@@ -152,23 +143,3 @@ def failures_table(rows: Sequence[dict[str, Any]]) -> pa.Table:
     text, number = pa.string(), pa.float64()
     types = {"node": text, "tx": text, "rx": text, "from_slot": pa.int64(), "to_slot": number}
     return pa.Table.from_pylist(list(rows), pa.schema(types))
-
-
-def common_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:
-    """All columns of all parts. A policy's column whose type differs between parts becomes float."""
-    types: dict[str, pa.DataType] = {}
-    for schema in schemas:
-        for column in schema:
-            known = types.get(column.name, pa.null())
-            if known == pa.null():
-                types[column.name] = column.type
-            elif column.type not in (known, pa.null()):
-                types[column.name] = pa.float64()
-    return pa.schema(types)
-
-
-def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    if table.schema == schema:
-        return table
-    columns = [table[name] if name in table.column_names else pa.nulls(len(table)) for name in schema.names]
-    return pa.table(columns, names=schema.names).cast(schema, safe=False)

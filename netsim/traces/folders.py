@@ -3,12 +3,18 @@
 import errno
 import gc
 import os
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from netsim.errors import InputError, NetsimWarning
+
+# Windows refuses to replace a file that a reader or a virus scanner has open, with one of these codes:
+# access denied, or a sharing violation.
+_IN_USE_ON_WINDOWS = (5, 32)
+_RETRY_AFTER_S = (0.01, 0.03, 0.1, 0.3, 0.5, 1.0)
 
 
 def claim(folder: Path) -> ExitStack:
@@ -54,6 +60,18 @@ def replacing(path: Path) -> Iterator[Path]:
     temporary = path.with_name(f".{path.name}.partial")
     try:
         yield temporary
-        temporary.replace(path)
+        _move_into_place(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _move_into_place(temporary: Path, path: Path) -> None:
+    for wait_s in _RETRY_AFTER_S:
+        try:
+            temporary.replace(path)
+            return
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE_ON_WINDOWS:
+                raise
+        time.sleep(wait_s)
+    temporary.replace(path)

@@ -1,6 +1,7 @@
 """What `run.json` says about a run before its first slot."""
 
 import platform
+from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -10,13 +11,16 @@ from netsim import plugins
 from netsim.config.build import Setup
 from netsim.config.loading import file_sha256
 from netsim.config.scenario import Scenario, as_json, input_files, name_of
+from netsim.model.arrivals import Arrivals
 from netsim.model.policy import Policy
 
 FORMAT_VERSION = 1
 WARM_UP_SLOTS = 10  # the fewest that a slot's time leaves out, as they may load libraries
 
 
-def manifest(scenario: Scenario, setup: Setup, policy: Policy, rule: object) -> dict[str, Any]:
+def manifest(
+    scenario: Scenario, setup: Setup, policy: Policy, rule: object, arrivals: Sequence[Arrivals]
+) -> dict[str, Any]:
     keys, ids = as_json(scenario), setup.network.ids
     flows: list[dict[str, Any]] = [
         {"name": name, "destination": ids[sink], "sources": []}
@@ -41,6 +45,8 @@ def manifest(scenario: Scenario, setup: Setup, policy: Policy, rule: object) -> 
         "input_sha256": {path: file_sha256(Path(path)) for path in input_files(scenario).values()},
         "policy_sha256": plugins.source_hash(policy),
         "classes": {"policy": plugins.definition(policy), "weights": plugins.definition(rule)} | channel,
+        "arrival_classes": [plugins.definition(process) for process in arrivals],
+        "memory_slots": {"arrivals": max(float(process.memory_slots) for process in arrivals)},
         "understood": list(
             dict.fromkeys(d["understood"] for d in read if isinstance(d, dict) and "understood" in d)
         ),

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from netsim.errors import InputError
-from netsim.traces.columns import common_schema, conformed
+from netsim.traces.arrow import common_schema, conformed
 
 WAITING = "packets.parquet/waiting.parquet"  # packets still queued: the part that a continued run replaces
 _BATCH_ROWS = 250_000

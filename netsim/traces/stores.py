@@ -16,9 +16,8 @@ import pyarrow.parquet as pq
 
 from netsim.errors import InputError
 from netsim.limits import memory_bytes
-from netsim.traces.columns import common_schema, conformed
-from netsim.traces.folders import claim, writing
-from netsim.traces.folders import replacing as replacing
+from netsim.traces.arrow import common_schema, conformed
+from netsim.traces.folders import claim, replacing, writing
 from netsim.traces.reading import (
     WAITING,
     FolderReader,

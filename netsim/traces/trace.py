@@ -144,6 +144,15 @@ def parts(
     return (piece.to_pandas() for piece in pieces if piece.num_rows)
 
 
+def has_engine_column(trace: Trace, table: str, name: str) -> bool:
+    """Whether a table has the engine's own column of this name, of those that the first release lacked.
+
+    In `slots`, a policy's `info` may have replaced it.
+    """
+    ours = trace.meta.get("engine_columns")
+    return ours is not None and (table != "slots" or name in ours)
+
+
 def _check_table(trace: Trace, name: str) -> None:
     if name not in TABLES:
         raise AttributeError(f"A trace has no {name!r}. Its tables are among: {', '.join(TABLES)}.")

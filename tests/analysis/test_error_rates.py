@@ -5,7 +5,6 @@ the engine's very numbers for them, a hundred times as fast.
 """
 
 from collections import Counter
-from itertools import islice
 
 import numba
 import numpy as np
@@ -15,8 +14,8 @@ import pytest
 import analysis
 import netsim
 from netsim.config.build import build
-from netsim.engine.arrivals import arrivals
 from netsim.engine.simulation import Simulation
+from netsim.parts.arrivals import Traffic
 from netsim.traces.stores import MemoryStore
 
 KINDS = ("constant", "poisson", "bursty", "periodic", "stepped", "uneven", "shared", "one flow", "unsteady")
@@ -63,7 +62,8 @@ class Replica:
     def trace(self):
         setup, options, slots = build(self.scenario), self.scenario.options, self.slot
         network, store = setup.network, MemoryStore()
-        arrived = np.array(list(islice(arrivals(setup.sources, self.scenario.seed, False), slots)))
+        traffic = Traffic(self.scenario, setup.sources)
+        arrived = np.array([traffic.draw(slot) for slot in range(slots)])
         rate, factor = USED * network.capacity_alone, luck(slots, options["unsteady"])
         sent, queues = serve(arrived, rate, factor, options["turns"])
 

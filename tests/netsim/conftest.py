@@ -21,7 +21,8 @@ def folder(tmp_path, monkeypatch):
     """Work in an empty folder, and forget the plug-ins found there. Returns a function that writes a file."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path])
-    monkeypatch.setattr(plugins, "_registered", {kind: {} for kind in plugins.GROUPS})
+    for kind in plugins.GROUPS:
+        monkeypatch.setitem(plugins.registered, kind, {})
 
     def write(name, text):
         Path(name).parent.mkdir(exist_ok=True)

@@ -9,6 +9,7 @@ import pytest
 
 import netsim
 from netsim import plugins
+from netsim.plugins import registry
 from support import Capped, chain
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -84,8 +85,8 @@ def test_a_class_may_be_registered_again_but_no_name_taken_from_another():
 def test_a_broken_entry_point_spoils_no_other(monkeypatch):
     targets = {"good": "support:Capped", "bad": "absent_package:Mine"}
     entries = {name: EntryPoint(name, target, "netsim.policies") for name, target in targets.items()}
-    installed = plugins._installed
-    monkeypatch.setattr(plugins, "_installed", lambda kind: entries if kind == "policy" else installed(kind))
+    installed = registry.installed
+    monkeypatch.setattr(registry, "installed", lambda kind: entries if kind == "policy" else installed(kind))
     assert power_w("good") == 2 and plugins.summaries("policy")["bad"].startswith("BROKEN")
     with pytest.raises(netsim.PolicyError, match="absent_package"):
         power_w("bad")

@@ -34,7 +34,8 @@ POLICY = CELL.partition("scenario =")[0].replace("analysis, netsim, scenarios", 
 
 @pytest.fixture
 def notebook(monkeypatch):
-    monkeypatch.setattr(plugins, "_registered", {kind: {} for kind in plugins.GROUPS})
+    for kind in plugins.GROUPS:
+        monkeypatch.setitem(plugins.registered, kind, {})
     namespace = {"__name__": "__main__"}
     exec(CELL, namespace)
     return namespace

@@ -108,7 +108,8 @@ def project(tmp_path, monkeypatch):
     made = Project(tmp_path)
     monkeypatch.chdir(made.folder)
     monkeypatch.setattr(sys, "path", [folder for folder in sys.path if folder])
-    monkeypatch.setattr(plugins, "_registered", {kind: {} for kind in plugins.GROUPS})
+    for kind in plugins.GROUPS:
+        monkeypatch.setitem(plugins.registered, kind, {})
     yield made
     (made.desk / "hold").unlink(missing_ok=True)
     for name in [name for name in sys.modules if name.partition(".")[0] == "tuning"]:

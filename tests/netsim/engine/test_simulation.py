@@ -63,15 +63,19 @@ def test_an_exception_in_a_policy_stays_itself_and_ends_the_simulation(answering
         simulation.step()
 
 
-def test_ctrl_c_in_the_middle_of_a_slot_lets_it_finish(monkeypatch, request):
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
+@pytest.mark.parametrize(
+    ("number", "default"), [(signal.SIGINT, signal.default_int_handler), (signal.SIGTERM, signal.SIG_DFL)]
+)
+def test_ctrl_c_or_sigterm_in_the_middle_of_a_slot_lets_it_finish(monkeypatch, request, number, default):
+    earlier = signal.signal(number, default)
+    request.addfinalizer(lambda: signal.signal(number, earlier))
     send = fluid.FluidQueues.send
 
     def interrupted(queues, slot, *columns):
         send(queues, slot, *columns)
         if slot.number == 5:
-            signal.raise_signal(signal.SIGINT)
+            assert signal.getsignal(number) is not signal.SIG_DFL  # which would end the test run
+            signal.raise_signal(number)
 
     monkeypatch.setattr(fluid.FluidQueues, "send", interrupted)
     simulation = netsim.Simulation(chain())
@@ -79,6 +83,15 @@ def test_ctrl_c_in_the_middle_of_a_slot_lets_it_finish(monkeypatch, request):
         simulation.run()
     summary = simulation.trace().summary()
     assert [summary[key] for key in ("status", "slots", "delivered", "backlog")] == ["interrupted", 6, 10, 2]
+    assert signal.getsignal(number) is default
+
+
+def test_a_programs_own_handler_of_sigterm_is_left_alone(answering, request):
+    heard = []
+    earlier = signal.signal(signal.SIGTERM, lambda *_: heard.append(True))
+    request.addfinalizer(lambda: signal.signal(signal.SIGTERM, earlier))
+    trace = netsim.run(chain(slots=3), answering(lambda _: signal.raise_signal(signal.SIGTERM) or np.ones(1)))
+    assert (trace.meta["status"], len(heard)) == ("complete", 3)
 
 
 def test_too_many_queued_packets_stop_the_run(monkeypatch):

@@ -4,6 +4,7 @@ import errno
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 
 import analysis
 import netsim
-from netsim.traces import recorder, stores
+from netsim.traces import folders, recorder, stores
 from support import chain
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -205,3 +206,31 @@ def test_a_closed_pipe_is_nobodys_fault(pair):
         assert in_a_process("run pair.toml --slots 2", stdout=writing).stderr.count(b"Error") == 0
     finally:
         os.close(writing)
+
+
+def test_a_run_that_gets_sigterm_is_saved_with_its_queued_packets(pair):
+    pair("problem.slot == 9 and signal.raise_signal(signal.SIGTERM)", "import signal")
+    stopped = in_a_process("run pair.toml --set queues=packets --rate 50 --out run")
+    trace = netsim.load_trace("run")
+    assert (stopped.returncode, trace.meta["status"], len(trace.slots)) == (130, "interrupted", 9)
+    assert len(trace.packets) == 450 and trace.packets["delivered_slot"].isna().sum() > 50
+
+
+@pytest.mark.parametrize(
+    ("code", "refusals", "saved"), [(32, 3, True), (5, 1, True), (32, 99, False), (None, 1, False)]
+)
+def test_a_file_that_windows_says_is_in_use_is_tried_again_for_a_while(monkeypatch, code, refusals, saved):
+    replace, left, waits = Path.replace, iter(range(refusals)), []
+
+    def in_use(source, target):
+        if next(left, None) is None:
+            return replace(source, target)
+        error = PermissionError(errno.EACCES, "Access is denied")
+        error.winerror = code
+        raise error
+
+    monkeypatch.setattr(Path, "replace", in_use)
+    monkeypatch.setattr(folders.time, "sleep", waits.append)
+    with nullcontext() if saved else pytest.raises(netsim.InputError, match="Cannot write"):
+        netsim.run(chain(), out="run")
+    assert Path("run/run.json").exists() == saved and sum(waits) < 5
