@@ -6,9 +6,9 @@ from multiprocessing import get_context
 
 import analysis
 import netsim
-from analysis.comparison import PAPER_POLICIES
 from benchmarks.common import Row, layout
 from benchmarks.quality import KINDS, SEEDS, lower, stable_rate
+from policies.references import PAPER_POLICIES
 
 POLICIES = ("portfolio", "optimal", *PAPER_POLICIES, "wmmse", "gradient-projection")
 SLOW = ("optimal", "isb")  # left out beyond 6 nodes

@@ -34,21 +34,22 @@ class Fingerprints:
         self.file_specs: dict[str, str] = {}  # each `file.py:Name`, with its full path
 
     def of(self, value: Any) -> str:
+        """The digest of a plug-in or an option. Numbers and plain strings stand for themselves."""
         if value is None or type(value) in (bool, int, float):
             return repr(value)
         if type(value) is str:
             return ascii([part if type(part) is str else self.of(part) for part in self.meaning(value)])
         if self.is_importable(value):
             return hashlib.sha256(ascii(["name", value.__module__, value.__qualname__]).encode()).hexdigest()
-        _SteadyPickler(pickled := io.BytesIO(), self).dump(value)
+        _RepeatablePickler(pickled := io.BytesIO(), self).dump(value)
         return hashlib.sha256(pickled.getbuffer()).hexdigest()
 
     def follow(self, plugin: Any) -> None:
-        """Count the code of a plug-in's package, even if that is installed."""
+        """Digest the code of a plug-in's package, even if that is installed."""
         self.imports.followed.add(str(getattr(plugin, "__module__", "")).partition(".")[0])
 
     def meaning(self, text: str) -> list[Any]:
-        """Text may name a plug-in, as an option of another plug-in too."""
+        """What a string stands for. Any string may name a plug-in, even as another plug-in's option."""
         file, _, attribute = text.rpartition(":")
         with suppress(OSError, ValueError):  # any text at all is tried as a path
             if file.endswith(".py") and (path := Path(file).resolve()).is_file():
@@ -64,7 +65,7 @@ class Fingerprints:
         return parts
 
     def is_importable(self, value: Any) -> bool:
-        """Whether a worker can get this class or function by its name. If so, its module counts."""
+        """Whether a worker can get this class or function by its name. If so, its module is digested."""
         with suppress(AttributeError, KeyError, TypeError):
             home = value.__module__
             found = attrgetter(value.__qualname__)(sys.modules[home])
@@ -78,7 +79,7 @@ class Fingerprints:
         return False
 
 
-class _SteadyPickler(cloudpickle.Pickler):  # type: ignore[misc]
+class _RepeatablePickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Pickles without what varies between sessions: line numbers, cells' names, ids and the order of sets."""
 
     def __init__(self, file: io.BytesIO, owner: Fingerprints) -> None:

@@ -1,7 +1,6 @@
 """The Python files that a plug-in depends on, found by following its imports."""
 
 import ast
-import hashlib
 import site
 import sys
 import sysconfig
@@ -12,21 +11,21 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
-import netsim
-from netsim.config.loading import file_sha256
-
-OUR_PACKAGES = ("netsim", "policies", "analysis", "scenarios")
-_HOME = Path(netsim.__file__).resolve().parent.parent
+from analysis.runner.digests import HOME, OUR_PACKAGES, syntax_digest, text_digest
 
 
 class Imports:
-    """Users' files travel to the workers. Installed ones stay, and must be the same there. Nothing is run."""
+    """Collects source files by reading their import statements, without running them.
+
+    A user's files are sent to the workers. Installed files are not, and must be the same there.
+    """
 
     def __init__(self) -> None:
         self.files: dict[str, bytes] = {}  # by path
         self.homes: dict[str, list[str]] = {}  # the folders that a user's top-level module is imported from
-        self.installed: dict[str, str] = {}  # the digest for each module
-        self.digests: dict[str, str] = {}  # by a name that does not depend on where the project lies
+        self.installed: dict[str, str] = {}  # the text digest of each installed module
+        self.digests: dict[str, str] = {}  # syntax digests, by a name that does not depend on the folder
+        self.text_to_syntax: dict[str, str] = {}  # each file's syntax digest, by its text digest
         self.followed = set(OUR_PACKAGES) - {"netsim"}  # the installed packages that hold plug-ins
         self._folders: dict[str, list[str]] = {}
 
@@ -34,7 +33,7 @@ class Imports:
         """A file that runs as `file.py:Name`, and so may import its neighbours."""
         if str(path) not in self.files:
             source = self.files[str(path)] = path.read_bytes()
-            self.digests[f"the file {path.name}"] = code_digest(source)
+            self._digest(f"the file {path.name}", source)
             self._add_imports(source, "", path.parent)
 
     def add_module(self, name: str, beside: Path | None = None) -> list[str]:
@@ -56,41 +55,26 @@ class Imports:
             self.homes[name] = [str(place.parent) for place in places]
         if file and file.suffix == ".py":
             source = file.read_bytes()
-            self.digests[f"the module {name}"] = code_digest(source)
+            self._digest(f"the module {name}", source)
             if installed:
-                self.installed[name] = code_digest(source)
+                self.installed[name] = text_digest(source)
             else:
                 self.files[str(file)] = source
             self._add_imports(source, name if folders else package, beside)
         return folders
 
     def add_submodules(self, package: str, words: list[str]) -> None:
-        """Those that code with these words in it may reach, as `package.word.word`."""
+        """The submodules that code which uses these names can reach, as `package.word.word`."""
         for word in words if self.add_module(package) else ():
             self.add_submodules(f"{package}.{word}", words)
+
+    def _digest(self, name: str, source: bytes) -> None:
+        self.digests[name] = self.text_to_syntax[text_digest(source)] = syntax_digest(source)
 
     def _add_imports(self, source: bytes, package: str, beside: Path | None) -> None:
         for name in _imported(source):
             with suppress(ImportError):  # a relative import outside any package
                 self.add_module(resolve_name(name, package), beside)
-
-
-def code_digest(source: bytes) -> str:
-    return hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()
-
-
-def file_digest(path: Path) -> str | None:
-    """None where there is no such file."""
-    with suppress(OSError, ValueError):
-        return file_sha256(path) if path.is_file() else None
-    return None
-
-
-def engine_digest() -> str:
-    """Of the code that turns a scenario and a policy into a row of results."""
-    parts = ("netsim/**/*.py", "analysis/verdicts.py", "analysis/metrics/*.py", "analysis/sweeps/table.py")
-    files = (file for part in parts for file in _HOME.glob(part) if file.parent.name != "cli")
-    return code_digest("".join(sorted(code_digest(file.read_bytes()) for file in files)).encode())
 
 
 def is_library(path: Path) -> bool:
@@ -102,7 +86,7 @@ def is_library(path: Path) -> bool:
 def _library_folders() -> list[Path]:
     folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     folders += [folder for folder in sys.path if folder and any(Path(folder).glob("*.dist-info"))]
-    return [Path(folder).resolve() for folder in folders] + [_HOME / package for package in OUR_PACKAGES]
+    return [Path(folder).resolve() for folder in folders] + [HOME / package for package in OUR_PACKAGES]
 
 
 def _locate(name: str, folders: list[str] | None) -> tuple[Path | None, list[str]]:

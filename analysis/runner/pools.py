@@ -21,12 +21,13 @@ from typing import Any
 
 import netsim
 from analysis.runner import worker
-from analysis.runner.worker import Job, Outcome
+from analysis.runner.records import Outcome
+from analysis.runner.worker import Job
 from netsim.errors import missing_extra
 
 MAX_JOBS = 1024
 _CONNECT_S = 5.0
-_IDLE_S = 60.0  # a process on a cluster outlives a killed client by its run and this
+_IDLE_S = 60.0  # an idle process ends after this long, so a killed client leaves none on a cluster
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
 _ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in _LIBRARIES} | {
     "VECLIB_MAXIMUM_THREADS": "1",
@@ -35,57 +36,60 @@ _ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in _LIBRARIES} | {
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",  # a worker that grows has loaded a policy, and is not to be renewed
 }
 _lock = threading.Lock()
-_crews: dict[str, dict[int, "_Process"] | None] = {}  # by sweep, then by thread; None once it is dismissed
+# This machine's worker processes, by pool and then by thread. None marks a pool that has been closed.
+_processes: dict[str, dict[int, "_Process"] | None] = {}
 
 Pool = Callable[[Mapping[str, Job]], Iterator[tuple[str, Outcome]]]  # each key and outcome, as it finishes
 
 
 @contextmanager
 def pool(jobs: int | None, dask: Any) -> Iterator[Pool]:
-    """However the block ends, no worker process of its sweep is left."""
+    """Yields a function that runs jobs. However the block ends, none of its worker processes is left."""
     import loky
 
     if jobs is not None and (type(jobs) is not int or not 1 <= jobs <= MAX_JOBS):
         raise netsim.InputError(f"jobs is {jobs!r}. Give a whole number from 1 to {MAX_JOBS:,}.")
-    sweep = uuid.uuid4().hex
+    pool_id = uuid.uuid4().hex
     with ExitStack() as stack:
         if dask is None:
             threads = jobs or loky.cpu_count()
             executor = stack.enter_context(ThreadPoolExecutor(threads))
-            stack.callback(_dismiss, sweep)
-            yield partial(_outcomes, executor, lambda: threads, sweep)
+            stack.callback(_close, pool_id)
+            yield partial(_outcomes, executor, lambda: threads, pool_id)
             return
         client = _client(dask, stack)
         try:
-            yield partial(_outcomes, client.get_executor(pure=False), partial(_room, client, jobs), sweep)
+            yield partial(
+                _outcomes, client.get_executor(pure=False), partial(_most_submitted, client, jobs), pool_id
+            )
         finally:
-            with suppress(Exception):  # with no scheduler to ask, the processes retire by themselves
+            with suppress(Exception):  # with no scheduler to ask, the processes end by themselves
                 if client.status == "running":
-                    client.run(_dismiss, sweep, on_error="ignore", callback_timeout=_CONNECT_S)
+                    client.run(_close, pool_id, on_error="ignore", callback_timeout=_CONNECT_S)
 
 
 def _outcomes(
-    executor: Executor, room: Callable[[], int], sweep: str, jobs: Mapping[str, Job]
+    executor: Executor, most_submitted: Callable[[], int], pool_id: str, jobs: Mapping[str, Job]
 ) -> Iterator[tuple[str, Outcome]]:
     waiting, left = iter(jobs), len(jobs)
     running: dict[Future[Outcome], str] = {}
     while left:
-        for key in islice(waiting, max(room() - len(running), 0)):
+        for key in islice(waiting, max(most_submitted() - len(running), 0)):
             try:
-                running[executor.submit(_attempt, sweep, jobs[key])] = key
+                running[executor.submit(_run_job, pool_id, jobs[key])] = key
             except Exception as error:  # the scheduler has gone
                 left -= 1
-                yield key, _lost(error)
+                yield key, _unfinished(error)
         for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
             try:
                 outcome = future.result()
             except Exception as error:
-                outcome = _lost(error)
+                outcome = _unfinished(error)
             left -= 1
             yield running.pop(future), outcome
 
 
-def _lost(error: Exception) -> Outcome:
+def _unfinished(error: Exception) -> Outcome:
     return {"error": f"No worker could finish the run. {error!r}"}
 
 
@@ -110,7 +114,7 @@ def _client(dask: Any, stack: ExitStack) -> Any:
     return dask
 
 
-def _room(client: Any, jobs: int | None) -> int:
+def _most_submitted(client: Any, jobs: int | None) -> int:
     """How many jobs to have submitted: twice the cluster's threads of the moment, as workers come and go."""
     with suppress(OSError):
         if client.status == "running":
@@ -119,14 +123,18 @@ def _room(client: Any, jobs: int | None) -> int:
 
 
 class _Process:
+    """One worker process, with a temporary folder of its own."""
+
     def __init__(self) -> None:
         import loky
 
-        multiprocessing.current_process().daemon = False  # as which Dask's nanny would allow us no child
+        multiprocessing.current_process().daemon = (
+            False  # Dask's workers are daemons, which may have no child
+        )
         self._folder = tempfile.TemporaryDirectory(prefix="netsim-worker-", ignore_cleanup_errors=True)
-        deaf = signal.SIGINT, signal.SIG_IGN  # Ctrl-C is for the client to handle
+        ignore_ctrl_c = signal.SIGINT, signal.SIG_IGN  # Ctrl-C is for the client to handle
         self._executor = loky.ProcessPoolExecutor(
-            1, timeout=_IDLE_S, env=_ENVIRONMENT, initializer=signal.signal, initargs=deaf
+            1, timeout=_IDLE_S, env=_ENVIRONMENT, initializer=signal.signal, initargs=ignore_ctrl_c
         )
 
     def run(self, job: Job) -> Outcome:
@@ -139,12 +147,12 @@ class _Process:
         self._folder.cleanup()
 
 
-def _attempt(sweep: str, job: Job) -> Outcome:
+def _run_job(pool_id: str, job: Job) -> Outcome:
     thread = threading.get_ident()
     with _lock:
-        if (crew := _crews.setdefault(sweep, {})) is None:
-            return {"error": "The sweep was stopped."}
-        process = crew[thread] = crew.get(thread) or _Process()
+        if (by_thread := _processes.setdefault(pool_id, {})) is None:
+            return {"error": "The work was stopped."}
+        process = by_thread[thread] = by_thread.get(thread) or _Process()
     try:
         return process.run(job)
     except TimeoutError:
@@ -153,16 +161,17 @@ def _attempt(sweep: str, job: Job) -> Outcome:
         how = re.findall(r"\{(\w+)\((-?\d+)\)\}", str(error))  # loky writes {EXIT(7)} or {SIGKILL(-9)}
         ends = (f", with exit code {code}" if name == "EXIT" else f", killed by {name}" for name, code in how)
         cause = f"The worker process died in this run{''.join(ends)}."
-        cause += " The machine may have run out of memory: try fewer jobs." * ("SIGKILL" in cause)
+        if "SIGKILL" in cause:
+            cause += " The machine may have run out of memory: try fewer jobs."
     with _lock:
-        if crew.pop(thread, None):
+        if by_thread.pop(thread, None):
             process.end()
     return {"error": cause}
 
 
-def _dismiss(sweep: str) -> None:
-    """End this sweep's processes on this machine, in the middle of their runs too."""
+def _close(pool_id: str) -> None:
+    """End this pool's processes on this machine, in the middle of their runs too."""
     with _lock:
-        crew, _crews[sweep] = _crews.get(sweep) or {}, None
-        while crew:
-            crew.popitem()[1].end()
+        by_thread, _processes[pool_id] = _processes.get(pool_id) or {}, None
+        while by_thread:
+            by_thread.popitem()[1].end()

@@ -1,7 +1,6 @@
 """A scenario with all that it needs, packed for a worker that may share no folder with the client."""
 
 import hashlib
-import json
 import pickle
 import sys
 from collections.abc import Mapping
@@ -13,47 +12,50 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 import netsim
+from analysis.runner.digests import ENGINE, digest, engine_digest, syntax_digest, text_digest
 from analysis.runner.fingerprint import USER_FILE, Fingerprints
-from analysis.runner.imports import engine_digest
 from netsim import plugins
 from netsim.config.fields import plain
 from netsim.config.scenario import input_files, name_of
 
-ENGINE = "netsim's own code"
 CODE_KEYS = ("policy", "options", "weights", "weight_options", "channel")
 
 
 class Shipment(NamedTuple):
+    """What is sent to a worker."""
+
     pickled: bytes  # the scenario's name and keys, and the plug-ins that it knows by name
-    data: dict[str, bytes]  # by the client's path
-    code: dict[str, bytes]
-    file_specs: dict[str, str]
-    homes: dict[str, list[str]]
-    installed: dict[str, str]  # digests that the worker's own modules must match
+    data: dict[str, bytes]  # the data files, by the client's path
+    code: dict[str, bytes]  # the user's source files, likewise
+    file_specs: dict[str, str]  # each `file.py:Name`, with its full path
+    homes: dict[str, list[str]]  # the folders that each of the user's top-level modules is imported from
+    installed: dict[str, str]  # text digests that the worker's own modules must match
 
 
 class Packed(NamedTuple):
-    """A shipment, with a digest for each thing that decides its results, under a name fit for a message."""
+    """A shipment, with a digest of each input that decides its results, by the name that messages use."""
 
     shipment: Shipment
-    setup: dict[str, str]
-    policy: dict[str, str]
+    setup: dict[str, str]  # all but the policy and the seed
+    policy: dict[str, str]  # the policy, its options and its code
 
 
 class Packer:
-    """Reads each data file once, so that all runs of a sweep see the same bytes."""
+    """Packs scenarios. It reads each data file once, so that all runs of a sweep see the same bytes."""
 
     def __init__(self) -> None:
-        self._engine = {ENGINE: engine_digest()}
+        self.text_to_syntax: dict[str, str] = {}  # of all the source files that it has met
+        self._engine_text = {ENGINE: engine_digest(text_digest)}
+        self._engine = {ENGINE: engine_digest(syntax_digest)}
         self._read = cache(lambda path: Path(path).read_bytes())
         self._sha256 = cache(lambda path: hashlib.sha256(self._read(path)).hexdigest())
         self._examined: dict[bytes, tuple[dict[str, str], Fingerprints]] = {}
 
     def pack(self, scenario: netsim.Scenario) -> Packed:
-        keys = plain(scenario) | {"policy": _settled("policy", scenario.policy)}
-        keys["weights"] = _settled("weight rule", scenario.weights)
+        keys = plain(scenario) | {"policy": _resolved("policy", scenario.policy)}
+        keys["weights"] = _resolved("weight rule", scenario.weights)
         if scenario.channel:
-            keys["channel"]["model"] = _settled("channel model", scenario.channel.model)
+            keys["channel"]["model"] = _resolved("channel model", scenario.channel.model)
         rules = {"weights": keys["weights"]} | _prefixed("weight_options.", scenario.weight_options)
         try:
             setup, common = self.examine(rules | _prefixed("channel.", keys.get("channel", {})))
@@ -73,7 +75,7 @@ class Packer:
         )
         contents = {path: f"{Path(path).name} {self._sha256(path)}" for path in paths}
         rest = {key: value for key, value in keys.items() if key not in (*CODE_KEYS, "network", "seed")}
-        rest = retexted(rest | _prefixed("network.", keys["network"]), contents)
+        rest = replace_strings(rest | _prefixed("network.", keys["network"]), contents)
         files = {f"the file {Path(path).name}": self._sha256(path) for path in paths}
         shipment = Shipment(
             pickled,
@@ -81,7 +83,7 @@ class Packer:
             common.imports.files | own.imports.files,
             common.file_specs | own.file_specs,
             common.imports.homes | own.imports.homes,
-            self._engine | common.imports.installed | own.imports.installed,
+            self._engine_text | common.imports.installed | own.imports.installed,
         )
         return Packed(
             shipment, self._engine | files | {k: digest(v) for k, v in rest.items()} | setup, policy
@@ -94,20 +96,16 @@ class Packer:
             found.follow(next(iter(values.values())))
             digests = {name: found.of(value) for name, value in values.items()}
             self._examined[pickled] = digests | found.imports.digests, found
+            self.text_to_syntax |= found.imports.text_to_syntax
         return self._examined[pickled]
 
 
-def digest(value: Any) -> str:
-    """Of anything that JSON holds."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
-
-
-def retexted(value: Any, changes: Mapping[str, str]) -> Any:
-    """Tables and lists, with some of the text in them replaced."""
+def replace_strings(value: Any, changes: Mapping[str, str]) -> Any:
+    """A copy of nested dicts and lists, in which each string that is a key of `changes` is replaced."""
     if isinstance(value, dict):
-        return {key: retexted(item, changes) for key, item in value.items()}
+        return {key: replace_strings(item, changes) for key, item in value.items()}
     if isinstance(value, list) and changes:
-        return [retexted(item, changes) for item in value]
+        return [replace_strings(item, changes) for item in value]
     return changes.get(value, value) if isinstance(value, str) else value
 
 
@@ -115,14 +113,14 @@ def _prefixed(prefix: str, values: Mapping[str, Any]) -> dict[str, Any]:
     return {f"{prefix}{key}": value for key, value in values.items()}
 
 
-def _settled(kind: plugins.Kind, spec: Any) -> Any:
-    """What `module:Name` means depends on the working folder, so it is settled here."""
+def _resolved(kind: plugins.Kind, spec: Any) -> Any:
+    """What `module:Name` means depends on the working folder, so it is looked up before it is sent."""
     found = plugins.resolve(kind, spec)
     return found if isinstance(spec, str) and ":" in spec and ".py:" not in spec else spec
 
 
 def _pickled(value: Any) -> bytes:
-    """What a scenario module defines travels by value, as a notebook's classes do."""
+    """The classes of a scenario module are pickled with their code, as a notebook's are."""
     with ExitStack() as stack:
         for module in [module for name, module in list(sys.modules.items()) if name.startswith(USER_FILE)]:
             cloudpickle.register_pickle_by_value(module)

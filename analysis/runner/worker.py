@@ -23,8 +23,10 @@ import numpy as np
 import psutil
 
 import netsim
-from analysis.runner.imports import code_digest, engine_digest, file_digest, is_library
-from analysis.runner.shipping import CODE_KEYS, ENGINE, Shipment, retexted
+from analysis.runner.digests import ENGINE, engine_digest, file_digest, text_digest
+from analysis.runner.imports import is_library
+from analysis.runner.records import Outcome
+from analysis.runner.shipping import CODE_KEYS, Shipment, replace_strings
 from netsim import plugins, progress
 from netsim.config.fields import plain
 from netsim.config.scenario import named
@@ -35,10 +37,10 @@ _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/lib", "/usr/share/")
 _CACHES = (".pyc", ".nbi", ".nbc", ".body", ".code")  # of Python, Numba and our kernels
 _opened: dict[str, str | None] = {}  # in this job: a digest for each file that is an input, else None
 
-Outcome = dict[str, Any]  # `result`, or `error` and `traceback`; and `warnings`, `read`, `versions`
-
 
 class Job(NamedTuple):
+    """One run: a packed scenario, and the function that turns the scenario into a row of results."""
+
     shipment: Shipment
     measure: Callable[[netsim.Scenario], Mapping[str, Any]]
     seed: int
@@ -47,7 +49,7 @@ class Job(NamedTuple):
 
 @cache
 def prepare(parent: int, folder: str) -> None:
-    """Once in each process. Its temporary files go in `folder`, and it ends when its parent does."""
+    """Set up a worker process, once. Its temporary files go in `folder`, and it ends when its parent does."""
 
     def watch() -> None:
         while getattr(psutil.Process().parent(), "pid", None) == parent:
@@ -60,29 +62,31 @@ def prepare(parent: int, folder: str) -> None:
     progress.silenced.set(True)
     threading.Thread(target=watch, daemon=True).start()
     _installed_digest(ENGINE)  # of the code as it was imported
-    sys.addaudithook(lambda event, arguments: _note(arguments[0], arguments[2]) if event == "open" else None)
+    sys.addaudithook(
+        lambda event, arguments: _note_opened(arguments[0], arguments[2]) if event == "open" else None
+    )
 
 
 def run(job: Job, parent: int, folder: str) -> Outcome:
     prepare(parent, folder)  # loky may have replaced the process since
-    heard: dict[str, None] = {}
+    warned: dict[str, None] = {}
     copies = Path(folder, "copies")
 
-    def restored(text: str) -> str:
-        """With the client's files in place of their copies."""
+    def as_on_client(text: str) -> str:
+        """The text, with the paths of the client's files in place of those of their copies."""
         return text.replace(str(copies), "").encode(errors="backslashreplace").decode()
 
-    def hear(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        if len(heard) < MAX_WARNINGS:
+    def keep_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if len(warned) < MAX_WARNINGS:
             kind = "" if issubclass(category, netsim.NetsimWarning) else f"{category.__name__}: "
-            heard[restored(f"{kind}{message}")] = None
+            warned[as_on_client(f"{kind}{message}")] = None
 
     _opened.clear()
     _opened.update(dict.fromkeys(job.shipment.code | job.shipment.data))
     random.seed(job.seed)  # for plug-ins that draw from the global generators
     np.random.seed(job.seed % 2**32)  # noqa: NPY002
     with warnings.catch_warnings():
-        warnings.showwarning = hear
+        warnings.showwarning = keep_warning
         warnings.simplefilter("default", netsim.NetsimWarning)
         try:
             with _unpacked(job.shipment, copies) as scenario:
@@ -90,24 +94,27 @@ def run(job: Job, parent: int, folder: str) -> Outcome:
             outcome = {"result": result, "solve_s": result.get("solve_s")}
         except BaseException as error:  # a policy's sys.exit too
             notes = "".join(f" ({note})" for note in getattr(error, "__notes__", ()))
-            outcome = {"error": restored(f"{type(error).__name__}: {error}{notes}")}
+            outcome = {"error": as_on_client(f"{type(error).__name__}: {error}{notes}")}
             if not isinstance(error, netsim.InputError | netsim.PolicyError | MemoryError):
-                outcome["traceback"] = restored(traceback.format_exc())
+                outcome["traceback"] = as_on_client(traceback.format_exc())
     sys.stdout.flush()
     read = {path: digest for path, digest in _opened.items() if digest}
-    return outcome | {"warnings": list(heard), "read": read, "versions": library_versions()}
+    return outcome | {"warnings": list(warned), "read": read, "versions": library_versions()}
 
 
 @contextmanager
 def _unpacked(shipment: Shipment, copies: Path) -> Iterator[netsim.Scenario]:
-    """Users' modules are imported afresh, before any of their name here, so no run meets another's state."""
+    """The job's scenario, with the user's modules ahead of any of the same name on this machine.
+
+    They are imported afresh for each job, so that no run meets the state that another left.
+    """
     for name, expected in shipment.installed.items():
         if _installed_digest(name) != expected:
             raise netsim.InputError(
                 f"{name} on this worker is not the same as where the sweep was started. "
                 "Install the same release on both, and leave it as it is while a sweep runs."
             )
-    data_at, code_at = _placed(shipment.data, copies), _placed(shipment.code, copies)
+    data_at, code_at = _local_paths(shipment.data, copies), _local_paths(shipment.code, copies)
     homes = {name: [*map(code_at, folders)] for name, folders in shipment.homes.items()}
     finder = SimpleNamespace(find_spec=lambda name, *_: PathFinder.find_spec(name, homes.get(name, [])))
     modules, search_path = set(sys.modules), list(sys.path)
@@ -118,7 +125,9 @@ def _unpacked(shipment: Shipment, copies: Path) -> Iterator[netsim.Scenario]:
             plugins.registered[kind][word] = plugin
         data = {path: data_at(path) for path in shipment.data}
         specs = {spec: code_at(full) for spec, full in shipment.file_specs.items()}
-        keys = {key: retexted(value, specs if key in CODE_KEYS else data) for key, value in keys.items()}
+        keys = {
+            key: replace_strings(value, specs if key in CODE_KEYS else data) for key, value in keys.items()
+        }
         yield named(netsim.Scenario(**keys), name)
     finally:
         sys.meta_path.remove(finder)
@@ -128,12 +137,15 @@ def _unpacked(shipment: Shipment, copies: Path) -> Iterator[netsim.Scenario]:
         for name in set(sys.modules) - modules:
             file = getattr(sys.modules[name], "__dict__", {}).get("__file__") or ""
             if name.partition(".")[0] in homes or (file.endswith(".py") and not is_library(Path(file))):
-                _note(file, os.O_RDONLY)  # it may have been imported by a name made at run time
+                _note_opened(file, os.O_RDONLY)  # it may have been imported by a name made at run time
                 del sys.modules[name]
 
 
-def _placed(files: dict[str, bytes], copies: Path) -> Callable[[str], str]:
-    """Maps the client's paths to ours. Code stays where it is if it can, and so finds the files beside it."""
+def _local_paths(files: dict[str, bytes], copies: Path) -> Callable[[str], str]:
+    """A function from the client's path of each file to its path on this machine.
+
+    The files are copied only if they are not here already, so that code finds the files that lie beside it.
+    """
 
     def holds(file: Path, content: bytes) -> bool:
         return file.is_file() and file.read_bytes() == content
@@ -153,13 +165,13 @@ def _placed(files: dict[str, bytes], copies: Path) -> Callable[[str], str]:
 @cache
 def _installed_digest(name: str) -> str | None:
     if name == ENGINE:
-        return engine_digest()
+        return engine_digest(text_digest)
     spec = find_spec(name)
-    return code_digest(Path(spec.origin).read_bytes()) if spec and spec.origin else None
+    return text_digest(Path(spec.origin).read_bytes()) if spec and spec.origin else None
 
 
-def _note(file: Any, flags: int) -> None:
-    """A file that a plug-in opens, such as a trained model, is an input. One that it writes to is none."""
+def _note_opened(file: Any, flags: int) -> None:
+    """A file that a plug-in opens, such as a trained model, is an input. One that it writes is not."""
     if isinstance(file, int):
         return
     path, writing = Path(os.fsdecode(file)).absolute(), flags & (os.O_WRONLY | os.O_RDWR)

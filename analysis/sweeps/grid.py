@@ -9,9 +9,11 @@ from itertools import islice, product
 from typing import Any
 
 import netsim
-from analysis.comparison import options_by_policy
 from analysis.metrics.series import whole
-from analysis.runner.shipping import Packed, Packer, Shipment, digest
+from analysis.runner.cases import options_by_policy
+from analysis.runner.digests import digest
+from analysis.runner.records import this_release
+from analysis.runner.shipping import Packed, Packer, Shipment
 from analysis.sweeps.table import RESULT_TYPES, at_rate
 from netsim import plugins
 from netsim.config.build import build
@@ -31,9 +33,9 @@ class Cell:
     options: dict[str, Any]
     setup_sha256: dict[str, str]
     policy_sha256: dict[str, str]
-    runs: list[tuple[float, int]]
-    identity: str  # the digest of its inputs, as the release that began it made them
-    release: str | None  # that made the digests above
+    runs: list[tuple[float, int]]  # each run's rate and seed
+    identity: str  # the digest of all its inputs when it was first run, which names its saved runs
+    release: str | None  # the release that made the digests above
 
     def run_keys(self) -> list[str]:
         """For each run, a name that depends on all that decides its result."""
@@ -41,6 +43,7 @@ class Cell:
 
 
 def plan(
+    packer: Packer,
     scenario: netsim.Scenario,
     policies: Any,
     rates: Any,
@@ -71,7 +74,6 @@ def plan(
 
     used = {"policy", "rate", "seed", *RESULT_TYPES, *axes}
     columns = {key: f"options.{key}" if key in used else key for key in choices if len(choices[key]) > 1}
-    packer = Packer()
     cells: dict[str, tuple[Cell, Shipment]] = {}
     checked: set[str] = set()
     with warnings.catch_warnings(action="ignore", category=netsim.NetsimWarning):  # the runs give them again
@@ -91,14 +93,17 @@ def plan(
                     packed.policy,
                     list(product(cell_rates, seeds)),
                     digest([setup, packed.policy]),
-                    netsim.__version__,
+                    this_release(),
                 )
                 cells.setdefault(cell.identity, (cell, packed.shipment))  # a value given twice is run once
     return list(cells.values())
 
 
 def _checked(run: netsim.Scenario, packer: Packer, rate: float, seeds: list[int], done: set[str]) -> Packed:
-    """Packed first, so that building a policy to check it leaves no mark on what is sent."""
+    """Pack a cell's scenario, and raise any input error that its runs would meet.
+
+    It is packed first, so that building a policy to check it cannot change what is sent.
+    """
     try:
         packed = packer.pack(run)
     except (OSError, netsim.InputError):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from analysis.sweeps.table import UNBOUNDED, axes_of
+from analysis.sweeps.table import UNBOUNDED, axes_of, possible_range
 from netsim import InputError
 from netsim.errors import suggest
 
@@ -17,11 +17,28 @@ def sweep_means(
     pool: str | Sequence[str] = (),
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """A row for each policy, setting and rate: each metric's mean, with Student's `_low` and `_high`.
+    """Average a sweep's runs over their seeds, with Student's confidence intervals.
 
-    The `samples` are the seeds. With `pool`, such as "network.random.seed", they are the values of those
-    settings, each as the mean of its seeds. The last columns count the runs of each verdict, and the failed.
+    An interval is cut off where it would pass the values that its metric can take, such as a delay of 0.
     A point with an unstable run has no delay or backlog.
+
+    Parameters
+    ----------
+    table : DataFrame
+        What `sweep` or `load_sweep` returns.
+    metrics : str or list of str
+        Columns of numbers. "delay" stands for `little_delay_slots`.
+    pool : str or list of str, optional
+        Swept keys to average over too, such as "network.random.seed". Each of their values is then one
+        sample, which is the mean of its seeds.
+    level : float, default 0.95
+        The confidence of the intervals.
+
+    Returns
+    -------
+    DataFrame
+        A row for each policy, setting and rate. Each metric has its mean, its `_low` and its `_high`. The
+        last columns count the `samples`, the runs of each verdict, and those that failed.
     """
     from scipy.special import stdtrit
 
@@ -55,7 +72,8 @@ def sweep_means(
         mean = samples.mean().mask((counts["unstable"] > 0) & (name in UNBOUNDED))
         with np.errstate(invalid="ignore"):  # the utility of a flow that gets nothing is -inf
             half = samples.sem() * stdtrit(samples.count().to_numpy() - 1, (1 + level) / 2)
-        means = means.assign(**{name: mean, f"{name}_low": mean - half, f"{name}_high": mean + half})
+        low, high = (end.clip(*possible_range(name)) for end in (mean - half, mean + half))
+        means = means.assign(**{name: mean, f"{name}_low": low, f"{name}_high": high})
     means["samples"] = sample.where(verdict != "failed").groupby(point).nunique()
     return means.join(counts).reset_index(drop=True)
 

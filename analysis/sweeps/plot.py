@@ -52,12 +52,29 @@ def plot_sweep(
     pool: str | Sequence[str] = (),
     level: float = 0.95,
 ) -> Axes:
-    """`metric` against `x`, as `sweep_means` gives them. Each is a column of numbers, or "delay".
+    """Draw one metric of a sweep against its load, a setting or another metric.
 
-    A curve joins the points `along` one swept key, and there is one for each policy and other setting.
-    That key is `x`, or if `x` is a metric, the key with the most values, which then label the points.
-    A hollow point has an undecided run, and a cross an unstable one. An unstable point has no finite
-    delay or backlog, so its cross stands outside the axes and the curve breaks there.
+    The points and their intervals are those of `sweep_means`. A hollow point has an undecided run, and a
+    cross an unstable one. An unstable point has no finite delay or backlog, so its cross stands outside the
+    axes and the curve breaks there.
+
+    Parameters
+    ----------
+    table : DataFrame
+        What `sweep` or `load_sweep` returns.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, in a new figure.
+    metric, x : str
+        The columns of numbers on the vertical and the horizontal axis. "delay" is `little_delay_slots`.
+    along : str, optional
+        The swept key whose values a curve joins. There is a curve for each policy and each other setting.
+        By default it is `x`. If `x` is a metric, it is the key with the most values, which label the points.
+    pool, level
+        As for `sweep_means`.
+
+    Returns
+    -------
+    matplotlib Axes
     """
     x, y = column_of(x), column_of(metric)
     points = sweep_means(table, [x, y], pool=pool, level=level)
@@ -89,8 +106,10 @@ def plot_sweep(
     if ((points["undecided"] > 0) & (points["unstable"] == 0)).any():
         ax.plot([], [], "o", color=_INK, markerfacecolor="white", markersize=5, label="undecided")
     if outside:
-        lacks = [": no finite " + ("delay" if "delay" in n else "backlog") for n in (y, x) if n in UNBOUNDED]
-        ax.plot([], [], "x", color=_INK, label="unstable" + "".join(lacks[:1]))
+        endless = [
+            ": no finite " + ("delay" if "delay" in n else "backlog") for n in (y, x) if n in UNBOUNDED
+        ]
+        ax.plot([], [], "x", color=_INK, label="unstable" + "".join(endless[:1]))
     if x in keys and x != "rate" and 0 < 100 * points[x].min() <= points[x].max():
         ax.set_xscale("log")
     floor = 0.0 if y != "utility" and not (points[y] < 0).any() else None
@@ -101,7 +120,9 @@ def plot_sweep(
     title = (
         f"Mean over {over}, with {100 * level:g}% confidence" if points["samples"].max() > 1 else "One seed"
     )
-    style.legend(ax, title + (f". Labels: {style.literal(along)}" if along not in (x, y) else ""))
+    if along not in (x, y):
+        title += f". Labels: {style.literal(along)}"
+    style.legend(ax, title)
     return ax
 
 

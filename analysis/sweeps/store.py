@@ -4,18 +4,16 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from analysis.runner.imports import OUR_PACKAGES, file_digest
-from analysis.runner.shipping import ENGINE, digest
-from analysis.runner.worker import Outcome
+from analysis.runner.digests import digest
+from analysis.runner.records import Records, changed_inputs, users_inputs, write_json
+from analysis.runner.shipping import replace_strings
 from analysis.sweeps.grid import Cell
 from analysis.sweeps.table import tabulate
 from netsim import InputError, NetsimWarning
@@ -27,11 +25,22 @@ RESULTS = "results.parquet"
 FIGURES = {"delay": "delay.png", "throughput": "throughput.png"}
 SIGNATURE = "netsim sweep"  # in a figure's metadata: a user's own of the same name is never removed
 _MEND = "Choose another folder, or replace what differs with --overwrite (overwrite=True in Python)."
-_OUR_CODE = re.compile(rf"{ENGINE}|the module ({'|'.join(OUR_PACKAGES)})(\..*)?")
 
 
 def load_sweep(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """The table of a sweep's folder. Of a sweep that was stopped or still runs, the rows that there are."""
+    """Read the table of a sweep from its folder.
+
+    Parameters
+    ----------
+    path : path
+        The folder that was given to `sweep` as `out`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each run, as `sweep` returns. If the sweep was stopped or still runs, it has the runs that
+        have ended, and a warning says so.
+    """
     store = Store(Path(path).parent if Path(path).name in (RESULTS, "sweep.json") else Path(path))
     cells = store.read_plan()
     table, planned = store.table(cells), sum(len(cell.runs) for cell in cells)
@@ -42,57 +51,30 @@ def load_sweep(path: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 class Store:
+    """A sweep's folder. Its plan is the list of cells in `sweep.json`."""
+
     def __init__(self, folder: Path) -> None:
         self.folder, self._plan = folder, folder / "sweep.json"
-        self._outcomes: dict[str, Outcome] = {}
+        self.records = Records(folder / "runs")
 
-    def outcome(self, key: str) -> Outcome:
-        """Empty for a run that is missing, or whose file a power cut has damaged."""
-        if key not in self._outcomes:
-            self._outcomes[key] = {}
-            with suppress(OSError, ValueError):
-                found = json.loads(self._file(key).read_bytes())
-                if isinstance(found, dict) and found.get("key") == key and {"result", "error"} & set(found):
-                    self._outcomes[key] = found
-        return self._outcomes[key]
+    def begin(self, asked: Sequence[Cell], overwrite: bool, text_to_syntax: Mapping[str, str]) -> list[Cell]:
+        """Write the plan and return it: the cells asked for, and the earlier cells that may stay beside them.
 
-    def finished(self, key: str) -> bool:
-        return "result" in self.outcome(key)
-
-    def save(self, key: str, outcome: Outcome) -> None:
-        self._outcomes[key] = {"key": key, **outcome}
-        _write(self._file(key), self._outcomes[key])
-
-    def discard(self, keys: Iterable[str]) -> None:
-        for key in keys:
-            self._file(key).unlink(missing_ok=True)
-            self._outcomes[key] = {}
-
-    def changed_reads(self, keys: Iterable[str]) -> dict[str, str]:
-        """The finished runs whose plug-ins read a file that is different now, each with that file."""
-        now = cache(file_digest)
-        return {
-            key: path
-            for key in filter(self.finished, keys)
-            for path, then in self.outcome(key).get("read", {}).items()
-            if now(Path(path)) not in (then, None)  # a file that only the workers have cannot be checked
-        }
-
-    def begin(self, asked: Sequence[Cell], overwrite: bool) -> list[Cell]:
-        """Write the plan, and return it: the grid, and the finished runs of earlier grids that go with it."""
-        earlier = self._earlier(overwrite)
-        changed = self.changed_reads(_keys([*earlier, *asked]))
+        Earlier releases digested the text of a user's source files. `text_to_syntax` translates that.
+        """
+        earlier = [_translated(cell, text_to_syntax) for cell in self._earlier_cells(overwrite)]
+        changed = self.records.changed_reads(_keys([*earlier, *asked]))
         if changed and not overwrite:
             raise InputError(
                 f"{self.folder} holds runs that read {min(changed.values())}, which has changed. {_MEND}"
             )
         cells = list(asked) if overwrite else self._merged(earlier, asked)
         unwanted = _keys(earlier) - _keys(cells) | set(changed)
-        _write(self._plan, {"format_version": FORMAT_VERSION, "cells": [asdict(cell) for cell in cells]})
-        self.discard(unwanted)
+        write_json(self._plan, {"format_version": FORMAT_VERSION, "cells": [asdict(cell) for cell in cells]})
+        self.records.discard(unwanted)
         if unwanted or overwrite:
             (self.folder / RESULTS).unlink(missing_ok=True)
-        if unwanted or not all(map(self.finished, _keys(cells))):
+        if unwanted or not all(map(self.records.finished, _keys(cells))):
             for figure in (self.folder / name for name in FIGURES.values()):
                 if figure.is_file() and SIGNATURE.encode() in figure.read_bytes():
                     figure.unlink()
@@ -103,9 +85,9 @@ class Store:
             key: {"policy": cell.policy, **cell.settings, **cell.options, "rate": rate, "seed": seed}
             for cell in cells
             for (rate, seed), key in zip(cell.runs, cell.run_keys(), strict=True)
-            if self.outcome(key)
+            if self.records.outcome(key)
         }
-        return tabulate(list(points.values()), list(map(self.outcome, points)))
+        return tabulate(list(points.values()), list(map(self.records.outcome, points)))
 
     def write_table(self, cells: Sequence[Cell]) -> None:
         with writing(self.folder), replacing(self.folder / RESULTS) as temporary:
@@ -126,7 +108,8 @@ class Store:
                 "(overwrite=True in Python), which keeps its finished runs."
             ) from None
 
-    def _earlier(self, overwrite: bool) -> list[Cell]:
+    def _earlier_cells(self, overwrite: bool) -> list[Cell]:
+        """The stored plan, if any. Files of a sweep's names that no sweep wrote are refused."""
         try:
             return self.read_plan()
         except InputError:
@@ -142,33 +125,46 @@ class Store:
         return []
 
     def _merged(self, earlier: Sequence[Cell], asked: Sequence[Cell]) -> list[Cell]:
-        """An earlier run may stay if it differs from one of the grid's in rate, seed or policy name alone."""
-        setups = {_given(cell.setup_sha256): cell for cell in asked}
-        wholes = {(_given(cell.setup_sha256), _given(cell.policy_sha256)): cell for cell in asked}
-        names, others, kept = {cell.policy for cell in asked}, [], {}
-        for old in earlier:
-            runs = [run for run, key in zip(old.runs, old.run_keys(), strict=True) if self.finished(key)]
-            same = wholes.get((_given(old.setup_sha256), _given(old.policy_sha256)))
-            twin = same or (None if old.policy in names else setups.get(_given(old.setup_sha256)))
-            if runs and not (twin and not _differences(old, twin, whole=twin is same)):
-                rivals = [cell for cell in asked if cell.policy == old.policy] or asked
-                found = min((_differences(old, cell, whole=old.policy in names) for cell in rivals), key=len)
-                raise InputError(
-                    f"{self.folder} holds runs of {old.policy!r} from other inputs. "
-                    f"What differs: {', '.join(found[:5])}{', ...' * (len(found) > 5)}. {_MEND}"
-                )
-            if runs and same:
-                same.identity, kept[old.identity] = old.identity, runs
-            elif runs and twin:
-                others.append(replace(old, settings=twin.settings, runs=runs))
-        return [*others, *(replace(c, runs=sorted({*c.runs, *kept.get(c.identity, ())})) for c in asked)]
+        """The cells asked for, with the finished runs of the earlier cells added.
 
-    def _file(self, key: str) -> Path:
-        return self.folder / "runs" / f"{key}.json"
+        An earlier run may stay if it differs from a run of the grid only in its rate, its seed, or in being
+        of a policy that the grid does not have. Any other finished run stops the sweep.
+        """
+        by_inputs = {users_inputs(_inputs(cell, with_policy=True)): cell for cell in asked}
+        by_setup = {users_inputs(_inputs(cell, with_policy=False)): cell for cell in asked}
+        policies = {cell.policy for cell in asked}
+        other_policies = []
+        kept_runs: dict[str, list[tuple[float, int]]] = {}
+        for old in earlier:
+            runs = [
+                run for run, key in zip(old.runs, old.run_keys(), strict=True) if self.records.finished(key)
+            ]
+            if not runs:
+                continue
+            same = by_inputs.get(users_inputs(_inputs(old, with_policy=True)))
+            beside = None if same or old.policy in policies else by_setup.get(users_inputs(old.setup_sha256))
+            if same and not _differences(old, same, with_policy=True):
+                same.identity, kept_runs[old.identity] = old.identity, runs
+            elif beside and not _differences(old, beside, with_policy=False):
+                other_policies.append(replace(old, settings=beside.settings, runs=runs))
+            else:
+                raise self._mismatch(old, asked)
+        extended = [replace(c, runs=sorted({*c.runs, *kept_runs.get(c.identity, ())})) for c in asked]
+        return other_policies + extended
+
+    def _mismatch(self, old: Cell, asked: Sequence[Cell]) -> InputError:
+        """The error that names how an earlier cell differs from the nearest cell of the grid."""
+        same_name = [cell for cell in asked if cell.policy == old.policy]
+        names = min((_differences(old, c, with_policy=bool(same_name)) for c in same_name or asked), key=len)
+        shown = names if len(names) <= 5 else [*names[:5], "..."]
+        return InputError(
+            f"{self.folder} holds runs of {old.policy!r} from other inputs. "
+            f"What differs: {', '.join(shown)}. {_MEND}"
+        )
 
 
 def _cell(**fields: Any) -> Cell:
-    if "release" not in fields:  # the first one, which put a digest after each plug-in's name
+    if "release" not in fields:  # the first release, which put a digest after each plug-in's name
         inputs = {key: fields[key] for key in ("setup_sha256", "policy_sha256")}
         fields |= {"identity": digest(list(inputs.values())), "release": None}
         for key, digests in inputs.items():
@@ -181,19 +177,15 @@ def _keys(cells: Sequence[Cell]) -> set[str]:
     return {key for cell in cells for key in cell.run_keys()}
 
 
-def _given(digests: Mapping[str, str]) -> frozenset[tuple[str, str]]:
-    """The inputs that the user gave."""
-    return frozenset(item for item in digests.items() if not _OUR_CODE.fullmatch(item[0]))
+def _translated(cell: Cell, changes: Mapping[str, str]) -> Cell:
+    setup, policy = (replace_strings(digests, changes) for digests in (cell.setup_sha256, cell.policy_sha256))
+    return replace(cell, setup_sha256=setup, policy_sha256=policy)
 
 
-def _differences(old: Cell, new: Cell, *, whole: bool) -> list[str]:
-    """The names of the inputs that differ. Our own code is expected to, from one release to the next."""
-    before, after = (cell.setup_sha256 | (cell.policy_sha256 if whole else {}) for cell in (old, new))
-    names = [name for name in after | before if before.get(name) != after.get(name)]
-    return [name for name in names if old.release == new.release or not _OUR_CODE.fullmatch(name)]
+def _inputs(cell: Cell, *, with_policy: bool) -> dict[str, str]:
+    return cell.setup_sha256 | (cell.policy_sha256 if with_policy else {})
 
 
-def _write(path: Path, content: Any) -> None:
-    with writing(path), replacing(path) as temporary:
-        path.parent.mkdir(exist_ok=True)
-        temporary.write_text(json.dumps(content) + "\n", encoding="utf-8")
+def _differences(old: Cell, new: Cell, *, with_policy: bool) -> list[str]:
+    before, now = (_inputs(cell, with_policy=with_policy) for cell in (old, new))
+    return changed_inputs(before, old.release, now)

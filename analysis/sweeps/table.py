@@ -1,5 +1,6 @@
 """The columns of a sweep's table, and a run's values in them."""
 
+import math
 import tempfile
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,7 +12,16 @@ from analysis.metrics.tables import measures
 from analysis.verdicts import stability
 
 _DELAYS = tuple(f"{kind}_delay_slots" for kind in ("little", "mean", "p50", "p95", "p99"))
-_LATE = ("mean_backlog", "mean_power_w", "admitted", "utility", "on_time", "outage", "messages", *_DELAYS)
+_AFTER_WARMUP = (
+    "mean_backlog",
+    "mean_power_w",
+    "admitted",
+    "utility",
+    "on_time",
+    "outage",
+    "messages",
+    *_DELAYS,
+)
 _PHYSICAL = ("throughput_mbps", *(name.replace("_slots", "_ms") for name in _DELAYS))  # only with such units
 RESULT_TYPES = {
     "status": "string",
@@ -22,16 +32,24 @@ RESULT_TYPES = {
     "verdict": "string",
     "growth": "float64",
     "error": "string",
-    **dict.fromkeys(("refused", "expired", *_LATE), "float64"),
+    **dict.fromkeys(("refused", "expired", *_AFTER_WARMUP), "float64"),
+    "reason": "string",
 }
-
-
 UNBOUNDED = (*_DELAYS, *_PHYSICAL[1:], "backlog", "mean_backlog")  # they grow with an unstable run's length
 
 
 def at_rate(scenario: netsim.Scenario, rate: float, seed: int, record: str) -> netsim.Scenario:
+    """The scenario of one run of a cell."""
     scenario = scenario.replace(seed=seed, record=record)
     return scenario if rate == scenario.total_rate else scenario.with_rate(rate)
+
+
+def possible_range(metric: str) -> tuple[float, float]:
+    """The least and the most that a column can hold. A column that is not ours may hold anything."""
+    if metric in ("on_time", "outage"):
+        return 0.0, 1.0
+    signed = metric in ("utility", "growth") or metric not in (*RESULT_TYPES, *_PHYSICAL)
+    return -math.inf if signed else 0.0, math.inf
 
 
 def measure(rate: float, seed: int, warmup: int | None, scenario: netsim.Scenario) -> dict[str, Any]:
@@ -40,12 +58,13 @@ def measure(rate: float, seed: int, warmup: int | None, scenario: netsim.Scenari
     with tempfile.TemporaryDirectory() as folder:
         trace = netsim.run(at_rate(scenario, rate, seed, record), out=folder if record == "full" else None)
         summary, verdict, slots = trace.summary(), stability(trace), trace.meta["slots_done"]
-        late = measures(trace, range(slots // 2 if warmup is None else warmup, slots), by_flow=False)
+        means = measures(trace, range(slots // 2 if warmup is None else warmup, slots), by_flow=False)
     return {
         **{key: summary[key] for key in (*RESULT_TYPES, "solve_s") if key in summary},
-        **{key: float(late[key][0]) for key in (*_LATE, *_PHYSICAL) if key in late},
+        **{key: float(means[key][0]) for key in (*_AFTER_WARMUP, *_PHYSICAL) if key in means},
         "verdict": verdict.verdict,
         "growth": verdict.growth,
+        "reason": verdict.reason,
     }
 
 

@@ -20,27 +20,32 @@ PUBLISHED = {
 BUILT_IN_LAYOUT = 1
 _FIRST_RATE, _RAMP, _TOLERANCE = 1.0, 1.08, 1.005
 _RETRY = 1.02  # stability need not be in order of rate, so one failure does not end the ramp
-_LOOKS = (125, 250, 500, 1000)  # slots; the paper's runs have 100 or 1,000
+_FIRST_LOOK_SLOTS = 125  # the run is then doubled until it has settled; the paper's have 100 or 1,000 slots
 _BLOCKS = 16  # means over blocks hide the backlog's rise and fall from slot to slot
 _RESOLUTION = 0.05  # packets a slot; the paper gives its rates to a tenth
 
 
 def on_layout(name: str, layout: int) -> netsim.Scenario:
+    """One of the paper's scenarios, with the nodes placed by another seed."""
     return scenarios.load(name).replace({"network.random.seed": layout})
 
 
-def settling_limit(name: str, layout: int, policy: str) -> float:
-    """The paper's method: raise the rate until the backlog fails to level off within 1,000 slots.
+def entry(name: str, layout: int, policy: str) -> netsim.Scenario:
+    """The scenario of one entry of the table. The paper, too, gives Best Response longer to settle."""
+    slots = 2000 if policy == "best-response" else 1000
+    return on_layout(name, layout).replace(record="summary", policy=policy, slots=slots)
 
-    Best Response, which the paper runs longer too, gets 2,000.
+
+def settling_limit(scenario: netsim.Scenario) -> dict[str, float]:
+    """The paper's method: raise the `rate` until the backlog fails to level off within the scenario's slots.
+
     The answer must also hold over 4,000 slots, or it is lowered until it does.
     """
-    scenario = on_layout(name, layout).replace(record="summary", policy=policy)
 
     def levels_off(rate: float) -> bool:
         simulation = netsim.Simulation(scenario, rate=rate)
-        for slots in (*_LOOKS, 2000) if policy == "best-response" else _LOOKS:
-            simulation.step(slots - simulation.slot)
+        while simulation.slot < scenario.slots:
+            simulation.step(simulation.slot or _FIRST_LOOK_SLOTS)
             if _movement(simulation.trace().slots) * rate < _RESOLUTION:
                 return True
         return False
@@ -60,7 +65,7 @@ def settling_limit(name: str, layout: int, policy: str) -> float:
     step = _TOLERANCE
     while not confirmed(low):
         low, step = low / step, step**1.5
-    return low
+    return {"rate": low}
 
 
 def _movement(slots: pd.DataFrame) -> float:

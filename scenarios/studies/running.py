@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import netsim
-from analysis.sweeps.running import run_cases
+from analysis.runner.cases import Case, run_cases
 from netsim import InputError, plugins
 from netsim.traces.folders import replacing, writing
 from scenarios.studies.study import Row, Size, Study
@@ -79,11 +79,13 @@ def run_study(
         for layout in range(seed, seed + size.layouts)
     }
     cases = (
-        (study.labels(point) | {"row": row.name, "seed": layout}, scenario.replace(row.keys))
+        Case(
+            study.labels(point) | {"row": row.name, "seed": layout}, scenario.replace(row.keys), study.measure
+        )
         for (point, layout), scenario in layouts.items()
         for row in ours
     )
-    runs = run_cases(cases, study.measure, out=out, jobs=jobs, progress=progress)
+    runs = run_cases(cases, out=out, jobs=jobs, progress=progress)
     if runs["error"].notna().all():
         raise netsim.PolicyError(f"Every run of the study failed. The first: {runs['error'].iloc[0]}")
     runs = study.compare(runs)

@@ -1,5 +1,7 @@
 """Several policies on one scenario."""
 
+import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -7,7 +9,7 @@ import pytest
 
 import analysis
 import netsim
-from analysis.comparison import PAPER_POLICIES
+from policies.references import PAPER_POLICIES
 from support import chain
 
 
@@ -108,3 +110,24 @@ def test_runs_of_another_scenario_are_left_in_place_and_named(started):
     ):
         analysis.compare(chain(slots=9, nodes=3), THREE[:2], out="out", overwrite=True)
     assert len(netsim.load_trace("out/mine.py-Third").nodes) == 2
+
+
+def test_overwriting_keeps_nothing_of_a_comparison_that_had_finished(started):
+    analysis.compare(chain(slots=9), THREE, out="out", overwrite=True)
+    shutil.rmtree("out/mine.py-Second")
+    started()
+    analysis.compare(chain(slots=9), THREE, out="out", overwrite=True)
+    assert started() == ["First", "Second", "Third"]
+
+
+def test_a_comparison_that_an_earlier_release_began_goes_on_unless_its_code_has_changed(started):
+    netsim.run(chain(slots=9), THREE[0], out="out/mine.py-First")
+    listed = {"mine.py-First": "a digest that only that release can make"}
+    Path("out/.compare.json").write_text(json.dumps({"began": listed, "ended": listed, "overwriting": None}))
+    Path("mine.py").write_text(POLICIES.replace("1.0 *", "0.5 *"))
+    with pytest.raises(netsim.InputError, match="already holds results"):
+        analysis.compare(chain(slots=9), THREE, out="out")
+    Path("mine.py").write_text(POLICIES)
+    with pytest.warns(netsim.NetsimWarning, match="1 of 3 runs are kept from another release"):
+        analysis.compare(chain(slots=9), THREE, out="out")
+    assert started() == ["First", "Second", "Third"]

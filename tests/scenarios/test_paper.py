@@ -4,19 +4,21 @@ import pandas as pd
 import pytest
 
 from netsim.cli import main
-from scenarios.paper import table
+from scenarios.paper import figures, table
 
 # Table I, by scenario: high-SINR, S.A. and Best Response.
 PUBLISHED = {"paper-1": (9.7, 10.4, 5.7), "paper-2": (2.4, 7.5, 2.1), "paper-3": (12.6, 15.7, 4.4)}
 
 
-@pytest.mark.slow
-def test_table_one_holds_on_the_built_in_layouts_and_on_random_ones(tmp_path, capsys):
-    assert main(["paper", "--out", str(tmp_path), "--layouts", "2", "--seed", "31", "--json"]) == 0
+@pytest.mark.parametrize(
+    "layouts", [pytest.param(0, marks=pytest.mark.slow), pytest.param(2, marks=pytest.mark.release)]
+)
+def test_table_one_holds_on_the_built_in_layouts_and_on_random_ones(layouts, tmp_path, capsys):
+    assert main(["paper", "--out", str(tmp_path), "--layouts", str(layouts), "--seed", "31", "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     rates = pd.read_csv(tmp_path / "table-1-layouts.csv")
     rates = rates.pivot(index=["scenario", "layout"], columns="policy", values="rate")
-    assert len(rates) == 9
+    assert len(rates) == 3 * (1 + layouts)
     for (name, _), ours in rates.iterrows():
         high_sinr, sa, best_response = PUBLISHED[name]
         assert ours["batch-high-sinr"] == pytest.approx(high_sinr, rel=0.1, abs=0.35)
@@ -46,3 +48,21 @@ def test_earlier_results_are_not_overwritten(tmp_path, capsys):
     assert main(["paper", "--out", str(tmp_path)]) == 2
     assert "--overwrite" in capsys.readouterr().err
     assert (tmp_path / "table-1.csv").read_text() == "mine"
+
+
+def test_a_reproduction_that_was_stopped_keeps_its_entries_of_table_one(tmp_path, monkeypatch):
+    def stop(limits, folder):
+        assert limits["paper-2", "best-response"] == 2000 and limits["paper-1", "batch-sa"] == 1000
+        raise KeyboardInterrupt
+
+    def saved():
+        return {file: file.stat().st_mtime_ns for file in tmp_path.glob("runs/*")}
+
+    monkeypatch.setattr(table, "settling_limit", lambda scenario: {"rate": scenario.slots})
+    monkeypatch.setattr(figures, "cases", stop)
+    monkeypatch.setattr("loky.cpu_count", lambda: 1)
+    command = ["paper", "--out", str(tmp_path), "--layouts", "0"]
+    assert main(command) == 130
+    first = saved()
+    assert main(command) == 130
+    assert len(first) == 15 and saved() == first

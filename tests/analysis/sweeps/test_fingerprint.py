@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from analysis.runner.digests import syntax_digest
 from analysis.runner.fingerprint import Fingerprints
 
 CELL = """
@@ -119,3 +120,21 @@ def test_a_policy_file_reaches_a_package_elsewhere_that_has_no_init(project):
     fingerprints = Fingerprints()
     fingerprints.of(f"{project.desk / 'far.py'}:Mine")
     assert {"the module tuning.shares", "the module tuning.base"} <= set(fingerprints.imports.digests)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("x = 1", "x = 1.0"),
+        ("x = 0", "x = None"),
+        ("x = 0", "x = False"),
+        ("x = 'a # b'", "x = 'a # c'"),
+        ("if a:\n b\n c", "if a:\n b\nc"),
+        ("x[1:]", "x[:1]"),
+        ("f(a, *b)", "f(*a, b)"),
+        ("def f(*, a, b=1): pass", "def f(*, a=1, b): pass"),
+        ("x = (", "x = ["),
+    ],
+)
+def test_code_that_may_behave_otherwise_has_another_digest(first, second):
+    assert syntax_digest(first.encode()) != syntax_digest(second.encode())

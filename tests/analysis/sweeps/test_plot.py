@@ -96,7 +96,7 @@ def test_one_metric_against_another_follows_the_key_with_most_values():
     assert legend_of(ax) == ["mine, rate 1", "mine, rate 2"]
     assert ax.lines[0].get_xydata().tolist() == [[2, 100], [11, 10], [101, 1]]
     assert [text.get_text() for text in ax.texts] == ["1", "10", "100"] * 2
-    assert ax.collections[0].get_segments()[0][:, 0] == pytest.approx([2 - 12.706, 2 + 12.706], abs=1e-3)
+    assert ax.collections[0].get_segments()[0][:, 0] == pytest.approx([0, 2 + 12.706], abs=1e-3)
     assert len(legend_of(drawn(priced(), metric="mean_power_w", x="delay", along="rate"))) == 3
 
 
@@ -138,3 +138,10 @@ def test_in_a_pool_each_layout_is_one_sample_however_many_seeds_it_has():
 def test_a_pdf_embeds_truetype():
     drawn(priced()).figure.savefig(pdf := io.BytesIO(), format="pdf")
     assert b"/FontFile2" in pdf.getvalue() and b"/Type3" not in pdf.getvalue()
+
+
+def test_an_interval_stays_within_what_its_metric_can_be():
+    table = table_of([[1.0, 30.0]], [["stable"] * 2]).assign(on_time=[0.6, 1.0], utility=[1.0, 30.0])
+    (point,) = sweep_means(table, ["delay", "on_time", "utility"]).itertuples()
+    assert (point.little_delay_slots_low, point.on_time_low, point.on_time_high) == (0, 0, 1)
+    assert point.utility_low == pytest.approx(15.5 - 12.706 * 14.5, rel=1e-4)

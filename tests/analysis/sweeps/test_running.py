@@ -14,7 +14,7 @@ import pytest
 
 import analysis
 import netsim
-from analysis.sweeps.running import run_cases
+from analysis.runner.cases import Case, run_cases
 from netsim.cli import main
 from support import chain
 
@@ -79,7 +79,8 @@ def test_each_row_is_the_run_that_it_names():
         scenario = PAIR.replace({"flows.0.arrivals": row["flows.0.arrivals"], "network.spreading_gain": 8})
         policy = Capped(row["most"]) if row["policy"] == "Capped" else Silent()
         trace = netsim.run(scenario, policy, rate=row["rate"], seed=row["seed"])
-        expected = trace.summary() | {"verdict": analysis.stability(trace).verdict}
+        verdict = analysis.stability(trace)
+        expected = trace.summary() | {"verdict": verdict.verdict, "reason": verdict.reason}
         del expected["solve_s"]
         assert {key: row[key] for key in expected} == pytest.approx(expected)
     assert (table.groupby(["flows.0.arrivals", "rate", "seed"])["arrived"].nunique() == 1).all()
@@ -188,11 +189,13 @@ def test_labelled_cases_run_once_each_unless_their_inputs_change(project):
         return {"inverse": np.float64(1 / scenario.seed)}
 
     def cases(*pairs):
-        return [({"layout": seed}, PAIR.replace(seed=seed, slots=slots)) for seed, slots in pairs]
+        return [
+            Case({"layout": seed}, PAIR.replace(seed=seed, slots=slots), measure) for seed, slots in pairs
+        ]
 
-    run_cases(cases((2, 5), (4, 5)), measure, out="out", jobs=1)
+    run_cases(cases((2, 5), (4, 5)), out="out", jobs=1)
     with pytest.warns(netsim.NetsimWarning, match="1 of 3 runs failed.* layout 0"):
-        table = run_cases(cases((4, 6), (0, 5), (2, 5)), measure, out="out", jobs=1)
+        table = run_cases(cases((4, 6), (0, 5), (2, 5)), out="out", jobs=1)
     assert table.dropna(subset="inverse")[["layout", "inverse"]].to_numpy().tolist() == [[4, 0.25], [2, 0.5]]
     assert table["error"].notna().tolist() == [False, True, False]
     assert len(list(Path().glob("ran-*"))) == 4

@@ -13,7 +13,8 @@ from pandas.testing import assert_frame_equal
 
 import analysis
 import netsim
-from analysis.runner import shipping
+from analysis.runner import digests, shipping
+from analysis.runner.records import this_release
 from analysis.sweeps.plot import save_figures
 
 
@@ -141,7 +142,7 @@ def test_a_sweep_of_the_first_release_is_extended_and_then_held_to_todays_code(p
         assert any("2 of 4 runs are kept from another release" in str(each.message) for each in heard)
         assert before.items() < saved("out").items() and len(saved("out")) == 4
         assert table["mean_power_w"].notna().tolist() == [False, True] * 2
-    monkeypatch.setattr(shipping, "engine_digest", lambda: "edited")
+    monkeypatch.setattr(shipping, "engine_digest", lambda _: "edited")
     with pytest.raises(netsim.InputError, match="What differs: netsim's own code"):
         analysis.sweep(scenario, **keys)
 
@@ -192,3 +193,49 @@ def test_a_stopped_command_leaves_no_worker_and_resumes_to_the_unbroken_table(pr
 def test_a_compiled_kernel_is_no_input(unbroken):
     runs = [json.loads(file.read_text()) for file in Path(unbroken, "runs").glob("*.json")]
     assert runs and not [path for run in runs for path in run["read"] if not path.endswith(".py")]
+
+
+def test_comments_docstrings_and_layout_in_a_users_code_stop_nothing(swept, unbroken):
+    swept.edit("tuning/base.py", "ONE = 1.0", '"""A note."""\n\nONE = (  # another\n    1.0\n)')
+    swept.edit("policies.py", "Logs each", "Notes each")
+    sweep(swept)
+    assert saved("out") == saved(unbroken)
+
+
+def test_a_comment_in_our_reader_stops_nothing_and_a_change_of_its_code_does(swept, unbroken, monkeypatch):
+    home = swept.desk / "copy"
+    for file in digests.engine_files():
+        (copy := home / file.relative_to(digests.HOME)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(file, copy)
+    monkeypatch.setattr(digests, "HOME", home)
+    reader = home / "netsim" / "readers" / "positions.py"
+    reader.write_bytes(b"# A comment.\n" + reader.read_bytes())
+    sweep(swept)
+    assert saved("out") == saved(unbroken)
+    reader.write_bytes(reader.read_bytes() + b"read_positions = None\n")
+    with pytest.raises(netsim.InputError, match="What differs: netsim's own code"):
+        sweep(swept)
+
+
+def test_a_sweep_whose_code_was_digested_as_text_resumes_unless_the_users_code_has_changed(swept):
+    sources = [file.read_bytes() for file in swept.folder.rglob("*.py")]
+    plan = Path("out/sweep.json").read_text().replace(this_release(), "1.0.0")
+    for source in sources:
+        plan = plan.replace(digests.syntax_digest(source), digests.text_digest(source))
+    Path("out/sweep.json").write_text(plan)
+    before = saved("out")
+    swept.edit("rule.py", "1.0", "2.0")
+    with pytest.raises(netsim.InputError, match=r"What differs: the file rule\.py\."):
+        sweep(swept)
+    swept.edit("rule.py", "2.0", "1.0")
+    assert len(sweep(swept)) == 6 and saved("out") == before
+
+
+def test_the_stored_sweep_of_the_second_release_resumes(project):
+    stored = Path(__file__).parents[2] / "release" / "format-1-parts"
+    shutil.copytree(stored / "sweep", "out")
+    scenario, before = netsim.load_scenario(stored / "scenario.toml"), saved("out")
+    with pytest.warns(netsim.NetsimWarning) as heard:
+        table = analysis.sweep(scenario, settings={"admission.v": [30, 300]}, out="out", jobs=1)
+    assert any("2 of 2 runs are kept from another release" in str(each.message) for each in heard)
+    assert saved("out") == before and table["delivered"][0] == 104

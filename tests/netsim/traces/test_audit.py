@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import netsim
-from analysis.comparison import PAPER_POLICIES
+from policies.references import PAPER_POLICIES
 
 
 def audit(folder):
