@@ -9,7 +9,7 @@ from netsim.display import piled_up, show_run
 
 
 def main(scenario: netsim.Scenario, title: str | None) -> None:
-    print(title or "")
+    print((title or "").strip())
     trace = netsim.run(named(scenario, Path(sys.argv[0]).stem.replace("_", "-")), progress=True)
     show_run(trace)
     if piled_up(trace):

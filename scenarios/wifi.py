@@ -1,10 +1,14 @@
-"""Nine 802.11a radios on a grid of 40 m, with the standard's rate steps, in Mbit/s and milliseconds."""
+"""Nine 802.11a radios on a grid of 40 m, with the standard's rate steps, in Mbit/s and milliseconds.
+
+The steps come from the standard's sensitivities, which already allow a margin of 5 dB: margin_db adds to it.
+"""
 
 import netsim
 from scenarios._main import main
 
 # The least received power for each rate, from IEEE 802.11a-1999, 17.3.10.1, Table 91, as quoted in Agilent's
-# WLAN DesignGuide (ADS 2008), "80211a Receiver". It assumes a noise figure of 10 dB.
+# WLAN DesignGuide (ADS 2008), "80211a Receiver". It assumes a noise figure of 10 dB and an implementation
+# margin of 5 dB. The steps below keep that margin, so each needs 5 dB more SINR than an ideal receiver would.
 SENSITIVITY_DBM = {6: -82, 9: -81, 12: -79, 18: -77, 24: -74, 36: -70, 48: -66, 54: -65}
 NOISE_DBM = -91  # -174 dBm/Hz over 20 MHz, and that noise figure
 

@@ -54,7 +54,7 @@ def run_cases(
         labels.append(dict(case.labels))
         keys.append(digest([packed.setup, packed.policy, digests_of(case.measure), seed])[:32])
         runs[keys[-1]] = Job(packed.shipment, case.measure, seed)
-    with folder_and_pool(out, jobs, dask=None) as (folder, workers):
+    with folder_and_pool(out, jobs, None, packer.warm_up.run) as (folder, workers):
         records = Records(folder / "runs")
         records.discard(records.changed_reads(runs))
         run_missing(records, runs, workers, progress)
@@ -89,11 +89,11 @@ def run_missing(
 
 @contextmanager
 def folder_and_pool(
-    out: str | os.PathLike[str] | None, jobs: int | None, dask: Any
+    out: str | os.PathLike[str] | None, jobs: int | None, dask: Any, warm_up: Callable[[], None]
 ) -> Iterator[tuple[Path, Pool]]:
     """The locked folder of results, which is a temporary one without `out`, and a pool of workers."""
     with ExitStack() as stack:
-        workers = stack.enter_context(pool(jobs, dask))  # first, so that a wrong address touches no folder
+        workers = stack.enter_context(pool(jobs, dask, warm_up))  # first: a wrong address touches no folder
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         with claim(folder):
             yield folder, workers

@@ -43,8 +43,11 @@ Pool = Callable[[Mapping[str, Job]], Iterator[tuple[str, Outcome]]]  # each key 
 
 
 @contextmanager
-def pool(jobs: int | None, dask: Any) -> Iterator[Pool]:
-    """Yields a function that runs jobs. However the block ends, none of its worker processes is left."""
+def pool(jobs: int | None, dask: Any, warm_up: Callable[[], None]) -> Iterator[Pool]:
+    """Yields a function that runs jobs. However the block ends, none of its worker processes is left.
+
+    `warm_up` is called before several workers start on this machine, which would else all compile the same.
+    """
     import loky
 
     if jobs is not None and (type(jobs) is not int or not 1 <= jobs <= MAX_JOBS):
@@ -55,7 +58,13 @@ def pool(jobs: int | None, dask: Any) -> Iterator[Pool]:
             threads = jobs or loky.cpu_count()
             executor = stack.enter_context(ThreadPoolExecutor(threads))
             stack.callback(_close, pool_id)
-            yield partial(_outcomes, executor, lambda: threads, pool_id)
+
+            def run_here(batch: Mapping[str, Job]) -> Iterator[tuple[str, Outcome]]:
+                if min(threads, len(batch)) > 1:
+                    warm_up()
+                return _outcomes(executor, lambda: threads, pool_id, batch)
+
+            yield run_here
             return
         client = _client(dask, stack)
         try:

@@ -14,6 +14,7 @@ import cloudpickle
 import netsim
 from analysis.runner.digests import ENGINE, digest, engine_digest, syntax_digest, text_digest
 from analysis.runner.fingerprint import USER_FILE, Fingerprints
+from analysis.runner.warm_up import WarmUp
 from netsim import plugins
 from netsim.config.fields import plain
 from netsim.config.scenario import input_files, name_of
@@ -44,6 +45,7 @@ class Packer:
     """Packs scenarios. It reads each data file once, so that all runs of a sweep see the same bytes."""
 
     def __init__(self) -> None:
+        self.warm_up = WarmUp()  # for all the scenarios that it has packed
         self.text_to_syntax: dict[str, str] = {}  # of all the source files that it has met
         self._engine_text = {ENGINE: engine_digest(text_digest)}
         self._engine = {ENGINE: engine_digest(syntax_digest)}
@@ -77,6 +79,7 @@ class Packer:
         rest = {key: value for key, value in keys.items() if key not in (*CODE_KEYS, "network", "seed")}
         rest = replace_strings(rest | _prefixed("network.", keys["network"]), contents)
         files = {f"the file {Path(path).name}": self._sha256(path) for path in paths}
+        self.warm_up.add(scenario)
         shipment = Shipment(
             pickled,
             {path: self._read(path) for path in paths},

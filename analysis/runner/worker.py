@@ -34,7 +34,7 @@ from netsim.traces.manifest import library_versions
 
 MAX_WARNINGS = 20
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/lib", "/usr/share/")
-_CACHES = (".pyc", ".nbi", ".nbc", ".body", ".code")  # of Python, Numba and our kernels
+_CACHES = (".pyc", ".nbi", ".nbc")  # of Python and Numba
 _opened: dict[str, str | None] = {}  # in this job: a digest for each file that is an input, else None
 
 

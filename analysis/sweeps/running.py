@@ -86,7 +86,7 @@ def sweep(
     packer = Packer()
     grid = plan(packer, scenario, policies, rates, seeds, slots, warmup, settings or {}, options or {})
     asked = [cell for cell, _ in grid]
-    with folder_and_pool(out, jobs, dask) as (folder, workers):
+    with folder_and_pool(out, jobs, dask, packer.warm_up.run) as (folder, workers):
         store = Store(folder)
         cells = store.begin(asked, overwrite, packer.text_to_syntax)
         runs = {

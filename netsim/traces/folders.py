@@ -18,7 +18,10 @@ _RETRY_AFTER_S = (0.01, 0.03, 0.1, 0.3, 0.5, 1.0)
 
 
 def claim(folder: Path) -> ExitStack:
-    """Make the folder and lock it, until the result is closed or dropped, or the process ends in any way."""
+    """Make the folder and lock it, until the result is closed or dropped, or the process ends in any way.
+
+    Where the file system has no `flock`, filelock uses a marker file, which outlives a killed process.
+    """
     import filelock
 
     lock, held = filelock.FileLock(folder / ".lock", timeout=0, thread_local=False), ExitStack()
@@ -38,7 +41,9 @@ def claim(folder: Path) -> ExitStack:
                 return held
     raise InputError(
         f"Another sweep or run is writing to {folder}. Wait for it, or choose another folder. "
-        "In Python, an unfinished Simulation holds its folder until it is deleted."
+        "In Python, an unfinished Simulation holds its folder until it is deleted. "
+        "A killed job can leave its lock behind, on a file system that has no locks of its own: if you are "
+        f"sure that nothing on any machine still writes there, remove {lock.lock_file}."
     )
 
 

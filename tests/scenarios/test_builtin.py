@@ -19,8 +19,9 @@ def test_each_runs_as_a_module_and_carries_its_traffic_or_says_why_not(name, cap
     runpy.run_module(module, run_name="__main__", alter_sys=True)
     printed = capsys.readouterr()
     lines = printed.out.splitlines()
-    arrived, delivered = (float(cell.replace(",", "")) for cell in lines[4].split()[1:3])
-    assert lines[1].startswith(f"{name}: ") and arrived > 0
+    lines = lines[[line.startswith(f"{name}: ") for line in lines].index(True) :]
+    arrived, delivered = (float(cell.replace(",", "")) for cell in lines[3].split()[1:3])
+    assert arrived > 0
     assert 'weights = "planned"' in "".join(printed) if name == "mesh" else delivered > 0.85 * arrived
 
 

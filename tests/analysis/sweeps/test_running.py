@@ -15,6 +15,7 @@ import pytest
 import analysis
 import netsim
 from analysis.runner.cases import Case, run_cases
+from analysis.runner.shipping import Packer
 from netsim.cli import main
 from support import chain
 
@@ -222,3 +223,15 @@ def test_missing_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(netsim.InputError, match=r"\[dask\]"):
         analysis.sweep(PAIR, dask=object())
+
+
+def test_warming_up_runs_each_built_in_mix_once_and_none_of_a_users_code(project, monkeypatch):
+    ran, run = [], netsim.run
+    monkeypatch.setattr(netsim, "run", lambda scenario: ran.append(run(scenario)))
+    users = netsim.load_scenario("net.toml").replace(options={"desk": str(project.desk)})
+    packer = Packer()
+    for scenario in (users, PAIR, PAIR.replace(seed=1, slots=10**6), PAIR.replace(queues="packets")):
+        packer.pack(scenario)
+    packer.warm_up.run()
+    assert [trace.meta["policy"] for trace in ran] == ["_HeaviestLink", "AdaptiveSA", "AdaptiveSA"]
+    assert all(trace.summary()["delivered"] > 0 for trace in ran) and project.runs_started() == 0

@@ -238,4 +238,4 @@ def test_the_stored_sweep_of_the_second_release_resumes(project):
     with pytest.warns(netsim.NetsimWarning) as heard:
         table = analysis.sweep(scenario, settings={"admission.v": [30, 300]}, out="out", jobs=1)
     assert any("2 of 2 runs are kept from another release" in str(each.message) for each in heard)
-    assert saved("out") == before and table["delivered"][0] == 104
+    assert saved("out") == before and table["delivered"].tolist() == [111, 104]
