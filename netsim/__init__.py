@@ -13,7 +13,7 @@ from netsim.name_clashes import refuse_hidden_packages as _refuse_hidden_package
 _HOMES = {
     "Allocation": "model.policy",
     "Arrivals": "model.arrivals",
-    "Channel": "model.fading",
+    "Channel": "model.channel",
     "Network": "model.network",
     "Policy": "model.policy",
     "Problem": "model.problem",
@@ -61,7 +61,7 @@ if TYPE_CHECKING:
     from netsim.engine.simulation import Simulation, run
     from netsim.engine.solving import make_policy, solve
     from netsim.model.arrivals import Arrivals
-    from netsim.model.fading import Channel
+    from netsim.model.channel import Channel
     from netsim.model.network import Network
     from netsim.model.policy import Allocation, Policy
     from netsim.model.problem import Problem

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from netsim.config.build import build
+from netsim.config.build import build, destination_ids
 from netsim.config.scenario import Scenario, name_of
 from netsim.display import show_table
 from netsim.readers.describe import extent_m
@@ -31,7 +31,7 @@ def describe_scenario(scenario: Scenario) -> dict[str, Any]:
         {
             "flow": network.flows[source.flow],
             "source": network.ids[source.node],
-            "destination": network.ids[network.destination[source.flow]],
+            "destination": destination_ids(network, source.flow),
             "rate": source.profile.mean(scenario.slots),
             "reachable": bool(reachable),
         }

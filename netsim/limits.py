@@ -8,6 +8,9 @@ from pathlib import Path
 from netsim.errors import InputError
 
 MAX_NODES = 5_000
+MAX_BANDS = 1_000
+MAX_BAND_LINKS = 2_000_000  # links times bands, where there are several bands
+MAX_STEERED_LINKS = 5_000  # with antennas, in one band: their gains take memory as the square of this
 MAX_FLOWS = 10_000
 MAX_SLOTS = 100_000_000
 MAX_RATE = 1e12  # packets a slot, for one entry of `flows`

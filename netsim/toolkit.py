@@ -6,8 +6,9 @@ pydantic's `validate_call`. `with overhead:` keeps a slow first import out of th
 
 from netsim.arrays import Bools, Floats, Ints
 from netsim.compiling import kernel, overhead
+from netsim.model.interference import Ports, interference, link_sinr, sum_of_others
 from netsim.model.options import Count, NonNegative, Positive
-from netsim.model.radio import distances, link_sinr, sum_of_others
+from netsim.model.radio import distances
 from netsim.model.weights import State, backlog_winners
 from netsim.progress import progress_bar
 
@@ -17,10 +18,12 @@ __all__ = [
     "Floats",
     "Ints",
     "NonNegative",
+    "Ports",
     "Positive",
     "State",
     "backlog_winners",
     "distances",
+    "interference",
     "kernel",
     "link_sinr",
     "overhead",

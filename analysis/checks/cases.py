@@ -89,7 +89,6 @@ def problems(case: Case) -> Iterator[netsim.Problem]:
     """Copies, so that a policy which writes to them spoils no other check."""
     rng = np.random.default_rng(0)
     for slot, (network, queues, price) in enumerate(deepcopy(case)):
-        network.__post_init__()  # a deep copy of an array can be written to
         weight, flow = winners(differential_backlog(queues, network), network.usable)
         yield netsim.Problem(network, weight, flow, queues, slot, rng).replace(power_price=price)
 

@@ -9,7 +9,7 @@ from netsim.config.fields import given
 _STEPS = ("network.rate_table", "network.rate_table_bps")
 _GAINS = (
     "network.gains", "network.path_loss", "network.path_loss_exponent", "network.shadowing_db",
-    "network.movement", "network.waypoint", "channel",
+    "network.movement", "network.waypoint",
 )  # fmt: skip
 _CURVE = ("network.sinr_gap", "network.log_base")
 
@@ -29,6 +29,7 @@ _CLASHES = [
             *_GAINS,
             *_STEPS,
             *_CURVE,
+            "network.max_sinr_db",
             "network.noise_w",
             "network.bandwidth_hz",
             "margin_db",
@@ -89,15 +90,34 @@ def check_combination(scenario: Any) -> None:
         for key in needed_keys:
             if f"network.{key}" not in keys and network.reference_loss_db is None:
                 raise ValueError(f"{law} needs {key}. Add it")
-    if network.interference != "sinr" and network.mean_node_power_w is not None:
+    if network.interference != "sinr":
+        _check_conflict_graph(network)
+    if network.duplex == "full" and network.self_interference_db is None:
         raise ValueError(
-            "network.mean_node_power_w needs power control, and a conflict graph has none. "
-            "Remove it or network.interference"
+            'network.duplex = "full" needs network.self_interference_db, the loss from a node\'s sender to '
+            "its own receiver, such as 110. Add it"
         )
+    if network.duplex != "full" and network.self_interference_db is not None:
+        raise ValueError('network.self_interference_db needs network.duplex = "full". Set that, or remove it')
+    for index, flow in enumerate(scenario.flows):
+        if network.packet_bytes and flow.packet_bytes not in (None, network.packet_bytes):
+            raise ValueError(f"flows[{index}].packet_bytes and network.packet_bytes differ. Keep one")
+
+
+def _check_conflict_graph(network: Any) -> None:
+    """Refuse the keys that need a SINR or power control, of which a conflict graph has neither."""
+    unsupported = {
+        "network.mean_node_power_w needs power control": network.mean_node_power_w is not None,
+        "network.max_node_power_w with several bands needs power control": (
+            network.bands > 1 and network.max_node_power_w is not None
+        ),
+        'network.duplex = "full" needs a SINR': network.duplex == "full",
+        "network.antenna needs a SINR": network.antenna is not None,
+    }
+    for need, is_given in unsupported.items():
+        if is_given:
+            raise ValueError(f"{need}, and a conflict graph has none. Remove it or network.interference")
     if network.interference == "two-hop" and network.range_m and (network.movement or network.waypoint):
         raise ValueError(
             'network.interference = "two-hop" needs fixed links, and moving nodes leave range_m. Use "node"'
         )
-    for index, flow in enumerate(scenario.flows):
-        if network.packet_bytes and flow.packet_bytes not in (None, network.packet_bytes):
-            raise ValueError(f"flows[{index}].packet_bytes and network.packet_bytes differ. Keep one")

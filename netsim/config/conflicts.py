@@ -1,5 +1,6 @@
 """A conflict graph: the links that `link_rates` gives, and which links cannot send together."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,8 @@ from netsim.config.scenario import Scenario
 from netsim.config.tables import NetworkTable
 from netsim.errors import InputError
 from netsim.limits import MAX_NODES, MAX_RATE, check_memory
+from netsim.model.link_models import ConflictGraph
+from netsim.model.network import Network
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -53,19 +56,52 @@ def rated_nodes(scenario: Scenario) -> tuple[Nodes, Floats]:
     return nodes, rate
 
 
-def cliques(table: NetworkTable, nodes: Nodes, listed: Bools, tx: Ints, rx: Ints) -> "csr_array":
+def with_conflicts(
+    network: Network, table: NetworkTable, nodes: Nodes, listed: Bools, rate: Floats | None
+) -> Network:
+    """The network with a conflict graph for its link model.
+
+    `listed` is true for each pair of nodes that the scenario links, and `rate` holds the pairs' given rates.
+    Both are (nodes, nodes).
+    """
+    from scipy.sparse import vstack
+
+    sets = [_within_bands(network, table, nodes, listed)]
+    if network.bands > 1 and table.duplex == "half":
+        sets.append(_across_bands(network))
+    if network.bands > 1 and table.one_band_per_link:
+        links = np.arange(len(network.tx))
+        sets.append(_ones(network.pair, links, (len(links) // network.bands, len(links))))
+    cliques = vstack(sets, format="csr")
+    cliques.sort_indices()
+    given_rates = None if rate is None else rate[network.tx, network.rx]
+    graph = ConflictGraph(table.interference, cliques, network.link_model, given_rates)
+    return replace(network, link_model=graph)
+
+
+def _within_bands(network: Network, table: NetworkTable, nodes: Nodes, listed: Bools) -> "csr_array":
+    """(cliques, links) The cliques of one band's graph, once for each band."""
+    from scipy.sparse import block_diag, csr_array
+
+    in_first_band = network.band == 0
+    one_band = _cliques(table, nodes, listed, network.tx[in_first_band], network.rx[in_first_band])
+    if network.bands == 1:
+        return one_band
+    check_memory(32.0 * one_band.nnz * network.bands, f"the conflicts of {len(network.tx):,} links")
+    band_by_band = csr_array(block_diag([one_band] * network.bands))
+    return band_by_band[:, network.band * one_band.shape[1] + network.pair]
+
+
+def _cliques(table: NetworkTable, nodes: Nodes, listed: Bools, tx: Ints, rx: Ints) -> "csr_array":
     """(cliques, links) Ones, in rows of links of which one at most may be on.
 
     Under "node" a row is the links at one node. Under "two-hop" it is those at either end of a `listed`
-    link, (nodes, nodes). A row for each pair in `conflicts` follows.
+    link. A row for each pair in `conflicts` follows.
     """
-    from scipy.sparse import csr_array, vstack
-
-    def ones(rows: Ints, columns: Ints, shape: tuple[int, int]) -> "csr_array":
-        return csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+    from scipy.sparse import vstack
 
     def pairs(first: Ints, second: Ints, width: int) -> "csr_array":
-        return ones(np.tile(np.arange(len(first)), 2), np.r_[first, second], (len(first), width))
+        return _ones(np.tile(np.arange(len(first)), 2), np.r_[first, second], (len(first), width))
 
     rows = pairs(tx, rx, len(listed)).T.tocsr()
     if table.interference == "two-hop":
@@ -79,8 +115,25 @@ def cliques(table: NetworkTable, nodes: Nodes, listed: Bools, tx: Ints, rx: Ints
         named = np.array([[number[_ends(link, nodes, listed)] for link in pair] for pair in table.conflicts])
         named = named[(named >= 0).all(axis=1)]  # a link that can never send conflicts with none
         rows = vstack([rows, pairs(named[:, 0], named[:, 1], len(tx))], format="csr")
-    rows.sort_indices()
     return rows
+
+
+def _across_bands(network: Network) -> "csr_array":
+    """(cliques, links) Half duplex: a row holds what a node sends in one band and receives in another."""
+    bands, links = network.bands, len(network.tx)
+    check_memory(100.0 * links * bands, f"the conflicts between {bands:,} bands")
+    link, other = np.nonzero(network.band[:, None] != np.arange(bands))
+    band, shape = network.band[link], (len(network.ids), bands, bands)  # node, sending band, receiving band
+    sends = np.ravel_multi_index((network.tx[link], band, other), shape)
+    receives = np.ravel_multi_index((network.rx[link], other, band), shape)
+    used, row = np.unique(np.r_[sends, receives], return_inverse=True)
+    return _ones(row, np.r_[link, link], (len(used), links))
+
+
+def _ones(rows: Ints, columns: Ints, shape: tuple[int, int]) -> "csr_array":
+    from scipy.sparse import csr_array
+
+    return csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
 
 def _ends(link: tuple[str, str], nodes: Nodes, listed: Bools) -> tuple[int, int]:

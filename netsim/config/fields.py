@@ -50,11 +50,16 @@ def _depth(rows: Any) -> str:
     return "~bands" if is_nested else "~matrix"
 
 
+def _shape_or_text(value: Any) -> str:
+    """For a key whose one value is a number, and whose text is a file."""
+    return "~text" if isinstance(value, str) else _shape(value)
+
+
 # Unions choose their member by the value's shape, so that an error speaks of that member alone.
-ONE, LIST, TABLE = Tag("~one"), Tag("~list"), Tag("~table")
-BY_SHAPE = Discriminator(
-    _shape, custom_error_type="shape", custom_error_message="This key takes another kind of value"
-)
+ONE, LIST, TABLE, TEXT = Tag("~one"), Tag("~list"), Tag("~table"), Tag("~text")
+_WRONG_KIND = "This key takes another kind of value"
+BY_SHAPE = Discriminator(_shape, custom_error_type="shape", custom_error_message=_WRONG_KIND)
+BY_SHAPE_OR_TEXT = Discriminator(_shape_or_text, custom_error_type="shape", custom_error_message=_WRONG_KIND)
 
 File = Annotated[str, AfterValidator(_absolute)]
 Plugin = Annotated[Any, AfterValidator(_absolute_plugin)]

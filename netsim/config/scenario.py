@@ -151,6 +151,7 @@ def known_keys() -> dict[str, list[str]]:
         "flows": [*tables.FlowTable.model_fields],
         "random": [*tables.RandomLayout.model_fields],
         "waypoint": [*tables.RandomWaypoint.model_fields],
+        "antenna": [*tables.AntennaTable.model_fields],
         "failures": [*tables.FailureTable.model_fields],
         "admission": [*tables.AdmissionTable.model_fields],
     }
@@ -187,7 +188,7 @@ def profiles(scenario: Scenario) -> list[Profile]:
 
 def input_files(scenario: Scenario) -> dict[str, str]:
     """The data and plug-in files that a scenario names, by the dotted key that names each."""
-    file_keys = ("positions", "gains", "movement", "link_rates")
+    file_keys = ("positions", "gains", "movement", "link_rates", "delivery_ratio")
     data = {f"network.{key}": getattr(scenario.network, key) for key in file_keys}
     data |= {f"flows.{index}.traffic": flow.traffic for index, flow in enumerate(scenario.flows)}
     code = {"policy": scenario.policy, "weights": scenario.weights}

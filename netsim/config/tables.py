@@ -6,9 +6,21 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, field_validator, model_validator
 
-from netsim.config.fields import BY_SHAPE, LIST, ONE, File, Id, Matrices, NodeWatts, Plugin, Watts
+from netsim.config.fields import (
+    BY_SHAPE,
+    BY_SHAPE_OR_TEXT,
+    LIST,
+    ONE,
+    TEXT,
+    File,
+    Id,
+    Matrices,
+    NodeWatts,
+    Plugin,
+    Watts,
+)
 from netsim.config.graphs import graph_keys
-from netsim.limits import MAX_NODES, MAX_RATE, MAX_SLOTS
+from netsim.limits import MAX_BANDS, MAX_NODES, MAX_RATE, MAX_SLOTS
 from netsim.model.arrivals import MeanSlots
 from netsim.model.options import Count, Finite, Index, NonNegative, Positive
 from netsim.readers.options import ReadOptions, TrafficOptions
@@ -26,6 +38,12 @@ Decibels = Annotated[Finite, Field(ge=-200, le=200)]
 Loss = Annotated[NonNegative, Field(le=200)]
 RateTable = Annotated[tuple[tuple[Decibels, Factor], ...], Field(min_length=1, max_length=1000)]
 LinkRates = Annotated[tuple[tuple[Id, Id, Rate], ...], Field(min_length=1)]
+Ratio = Annotated[NonNegative, Field(le=1)]
+DeliveryRatio = Annotated[
+    Annotated[Ratio, ONE] | Annotated[File, TEXT] | Annotated[tuple[tuple[Id, Id, Ratio], ...], LIST],
+    BY_SHAPE_OR_TEXT,
+]
+Destinations = Annotated[Annotated[Id, ONE] | Annotated[tuple[Id, ...], Field(min_length=1), LIST], BY_SHAPE]
 FlowRate = Annotated[Annotated[Rate, ONE] | Annotated[tuple[tuple[Slot, Rate], ...], LIST], BY_SHAPE]
 
 
@@ -42,6 +60,13 @@ class RandomLayout(_Table, frozen=True):
 class RandomWaypoint(_Table, frozen=True):
     speed_mps: Annotated[Annotated[Positive, ONE] | Annotated[tuple[Positive, Positive], LIST], BY_SHAPE]
     pause_s: NonNegative = 0.0
+
+
+class AntennaTable(_Table, frozen=True):
+    beamwidth_deg: Annotated[Positive, Field(le=360)]
+    gain_dbi: Annotated[Finite, Field(ge=-100, le=100)] = 0.0
+    side_lobe_db: Loss = 30.0
+    pattern: Literal["parabolic", "flat-top"] = "parabolic"
 
 
 class NetworkTable(ReadOptions):
@@ -75,6 +100,13 @@ class NetworkTable(ReadOptions):
     bandwidth_hz: Factor | None = None
     packet_bytes: Factor | None = None
     noise_figure_db: Loss | None = None
+    bands: Annotated[Count, Field(le=MAX_BANDS)] = 1
+    one_band_per_link: bool = False
+    max_sinr_db: Decibels | None = None
+    duplex: Literal["half", "per-band", "full"] = "half"
+    self_interference_db: Annotated[NonNegative, Field(le=400)] | None = None
+    antenna: AntennaTable | None = None
+    delivery_ratio: DeliveryRatio = 1.0
 
     def implied(self) -> dict[str, Any]:
         """The defaults that other keys change."""
@@ -132,6 +164,8 @@ class NetworkTable(ReadOptions):
             raise ValueError("measured gains cannot follow a random or moving layout. Keep one of the two")
         if not given and self.range_m is not None:
             raise ValueError("range_m needs positions. Add them, or remove it")
+        if not given and self.antenna is not None:
+            raise ValueError("antenna needs positions, to know where beams point. Add them, or remove it")
         return self
 
     @model_validator(mode="after")
@@ -168,7 +202,7 @@ def _watts(key: str, dbm: Any) -> Any:
 
 class FlowTable(TrafficOptions):
     source: Id
-    destination: Id
+    destination: Destinations
     name: Id | None = None
     rate: FlowRate | None = None
     rate_bps: FlowRate | None = None

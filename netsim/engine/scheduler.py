@@ -20,11 +20,12 @@ from netsim.model.weights import State
 from netsim.parts.admission import Admission
 from netsim.parts.arrivals import OfferedRates, Traffic
 from netsim.parts.channel import ChannelPart
-from netsim.parts.link_model import mark_outages
+from netsim.parts.link_model import mark_losses, mark_outages
 from netsim.parts.policy import Controller
 from netsim.parts.power_price import MeanPowerLimit
 from netsim.parts.service.packets import Air
 from netsim.parts.service.sharing import shared
+from netsim.parts.wasted_power import RatelessLinks
 from netsim.parts.weights import Weigher
 from netsim.traces.columns import Decision
 from netsim.traces.recorder import Recorder
@@ -67,6 +68,8 @@ class Scheduler:
             controller,
         )
         self._price = frozen(np.full(len(backlog), scenario.power_price))
+        self._loss_rng = None if scenario.network.delivery_ratio == 1 else Stream.LOSSES.of(scenario.seed)
+        self._rateless = RatelessLinks(scenario, controller.policy)
         self._limit = (
             None if setup.mean_power_w is None else MeanPowerLimit(setup.mean_power_w, scenario.slots)
         )
@@ -115,9 +118,14 @@ class Scheduler:
     def _decide(self) -> tuple[Transmissions, Decision]:
         problem = self.problem()
         sent, solve_s, info = self._controller.decide(problem)
+        if warning := self._rateless.warning(self.slot, problem.network, sent):
+            self._controller.warn_once("no rate", self.slot, warning)
         attempts = outages = 0
         if self._scenario.csi_delay_slots:
             mark_outages(sent, self._views.true)
+        if self._loss_rng:
+            mark_losses(sent, problem.network, self._loss_rng)
+        if self._scenario.csi_delay_slots or self._loss_rng:
             attempts, outages = int(np.count_nonzero(sent.rate)), int(np.count_nonzero(sent.outage))
         if self._limit:
             self._limit.spend(sent)

@@ -69,9 +69,9 @@ def make_policy(name: PolicyLike, **options: Any) -> Policy:
 class _Guarded(Policy):
     def __init__(self, policy: Policy, name: str) -> None:
         self._policy, self.__name__ = policy, name
-        self.refuses, self.needs = policy.refuses, policy.needs
+        self.refuses, self.needs, self.honours = policy.refuses, policy.needs, policy.honours
 
     def allocate(self, problem: Problem) -> Allocation:
         if self.refuses or self.needs:
-            check_problem(problem, self.__name__, self._policy)
+            check_problem(problem, self.__name__, self._policy, inner=True)
         return self._policy.allocate(problem)

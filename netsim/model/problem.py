@@ -10,18 +10,31 @@ from numpy.typing import ArrayLike
 from netsim.arrays import Floats, Ints, frozen
 from netsim.errors import InputError
 from netsim.model.network import Network
-from netsim.model.radio import link_sinr
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
 class Problem:
-    """Maximise sum(weight * rate(power_w)), less the price of the power, within its limits. Read-only.
+    """One slot's question to a policy: which powers maximise the sum of weight times rate?
 
-    Link arrays cover every link of the network, in an order that holds for the whole run.
-    A link of weight 0 is idle: its power counts as 0 here, as it does in the engine.
-    The engine makes problems, and so does `netsim.load_problem`; the constructor is not public.
+    The powers must keep to their limits, and their price, if there is one, is taken off the sum. A problem is
+    read-only. The engine makes problems, and so does `netsim.load_problem`; the constructor is not public.
+
+    Arrays of links cover every link of the network, in an order that holds for the whole run. A link of
+    weight 0 is idle: its power counts as 0 here, as it does in the engine.
+
+    Examples
+    --------
+    Two links that hear each other at a tenth of their own gain:
+
+    >>> import netsim
+    >>> gain = [[1.0, 0.1], [0.1, 1.0]]
+    >>> problem = netsim.load_problem(dict(gain=gain, weight=[2, 1], noise_w=0.1, max_link_power_w=1))
+    >>> problem.sinr([1.0, 1.0])
+    array([5., 5.])
+    >>> round(problem.objective([1.0, 1.0]), 3)  # (2 + 1) * ln(1 + 5)
+    5.375
     """
 
     __slots__ = ("_flow", "_network", "_power_price", "_queues", "_rng", "_slot", "_starts", "_weight")
@@ -85,6 +98,11 @@ class Problem:
         return self._network.rx
 
     @property
+    def band(self) -> Ints:
+        """(links,) Each link's band, from 0."""
+        return self._network.band
+
+    @property
     def max_power_w(self) -> Floats:
         """(links,) The most that a link may use alone."""
         return self._network.max_power_w
@@ -96,7 +114,10 @@ class Problem:
 
     @property
     def gain(self) -> Floats:
-        """(nodes, nodes) This slot's linear gain from row to column."""
+        """(nodes, nodes) This slot's linear gain from row to column.
+
+        Under bands or antennas it raises an error: use `link_gain`, which serves every scenario.
+        """
         return self._network.gain
 
     @property
@@ -137,9 +158,22 @@ class Problem:
         queues: ArrayLike | None = None,
         power_price: ArrayLike | None = None,
     ) -> "Problem":
-        """A changed copy, which any policy can solve. Weights do not follow new `queues`: give both.
+        """A changed copy, which any policy can solve.
 
-        `power_price` may be one number. The diagonal of `gain` is ignored, as is weight on a failed link.
+        Parameters
+        ----------
+        weight : array_like of shape (links,), optional
+            Weight on a link that is not usable is ignored.
+        gain : array_like of shape (nodes, nodes), optional
+            Linear gains, whose diagonal is ignored. Under bands or antennas it is refused.
+        queues : array_like of shape (nodes, flows), optional
+            Backlogs. The weights do not follow them, so give both.
+        power_price : float or array_like of shape (nodes,), optional
+            What the objective loses for each watt.
+
+        Returns
+        -------
+        Problem
         """
         network, changed = self._network, copy.copy(self)
         if gain is not None:
@@ -147,7 +181,7 @@ class Problem:
                 raise InputError("replace: gain has no effect on given link_rates. Change weight instead.")
             gain = _checked("gain", gain, network.gain, "(nodes, nodes)")
             np.fill_diagonal(gain, network.gain.diagonal())
-            changed._network = dataclasses.replace(network, gain=gain)
+            changed._network = dataclasses.replace(network, band_gain=gain[None])
         if weight is not None:
             changed._weight = frozen(_checked("weight", weight, self._weight, "(links,)") * network.usable)
         if queues is not None:
@@ -158,33 +192,72 @@ class Problem:
         return changed
 
     def sinr(self, power_w: ArrayLike) -> Floats:
-        """(links,) Linear SINR under these powers."""
+        """The signal to interference and noise ratio of each link, under these powers.
+
+        Parameters
+        ----------
+        power_w : array_like of shape (links,)
+
+        Returns
+        -------
+        ndarray of shape (links,)
+            Linear, not in dB. It is 0 for a link that is off or idle.
+        """
         power = self._sent_w(power_w)
         on, sinr = np.flatnonzero(power), np.zeros(len(power))
-        sinr[on] = link_sinr(
-            self.gain, self.tx[on], self.rx[on], power[on], self.noise_w, self.spreading_gain
-        )
+        sinr[on] = self._network.sinr(on, power[on])
         return sinr
 
     def rate(self, power_w: ArrayLike) -> Floats:
-        """(links,) Capacity in packets a slot under these powers. Links that conflict have none."""
-        cliques = self._network.cliques
-        if cliques is None:
-            return self._network.capacity(self.sinr(power_w))
-        on = self._sent_w(power_w) > 0
-        return np.where(on & (cliques.T @ (cliques @ on > 1) == 0), self.link_rates, 0.0)
+        """The most that each link can carry, under these powers.
+
+        Parameters
+        ----------
+        power_w : array_like of shape (links,)
+
+        Returns
+        -------
+        ndarray of shape (links,)
+            Packets a slot. On a conflict graph, links that conflict have none.
+        """
+        network, power = self._network, self._sent_w(power_w)
+        on, rate = np.flatnonzero(power), np.zeros(len(power))
+        rate[on] = network.link_model.rates(network, on, power[on]).rate
+        rate[on[network.link_model.in_conflict(on)]] = 0.0
+        return rate
 
     def objective(self, power_w: ArrayLike) -> float:
-        """The sum of weight times rate under these powers, less their price."""
+        """The sum of weight times rate under these powers, less their price.
+
+        Parameters
+        ----------
+        power_w : array_like of shape (links,)
+
+        Returns
+        -------
+        float
+        """
         value = (self._weight * self.rate(power_w)).sum()
         if self._power_price.any():
             value -= self._power_price[self.tx] @ self._sent_w(power_w)
         return float(value)
 
     def link_gain(self, links: ArrayLike | None = None) -> Floats:
-        """G[k, l], the gain from link k's sender to link l's receiver, for these links or for all."""
-        chosen = slice(None) if links is None else np.asarray(links)
-        return self.gain[np.ix_(self.tx[chosen], self.rx[chosen])]
+        """The gains from link to link, with bands, antennas and self-interference all allowed for.
+
+        Parameters
+        ----------
+        links : array_like of int or bool, optional
+            The links to cover. By default, all.
+
+        Returns
+        -------
+        ndarray of shape (links, links)
+            Entry [k, l] is the linear gain from link k's sender to link l's receiver. The SINR divides each
+            entry off the diagonal by `spreading_gain`.
+        """
+        ports = self._network.ports
+        return (ports if links is None else ports.of_links(np.asarray(links))).link_gain()
 
     def _sent_w(self, power_w: ArrayLike) -> Floats:
         power = np.asarray(power_w, dtype=np.float64)

@@ -36,7 +36,6 @@ class Transmissions(NamedTuple):
     outage: Bools  # the transmission failed, and its packets stay with the sender
     objective: float
     total_power_w: float
-    deafened: int = -1  # a transmission that is drowned by its receiver's own negligible power, if any
 
 
 class FlowTotals:

@@ -15,6 +15,7 @@ class Stream(IntEnum):
     SHADOWING = 4
     MOVEMENT = 5
     WEIGHTS = 6
+    LOSSES = 7
 
     def of(self, seed: int, index: int = 0) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(self.value, index)))

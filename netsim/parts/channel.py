@@ -6,20 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim import plugins
 from netsim.arrays import Bools, Floats
-from netsim.config import features
+from netsim.config import radio
 from netsim.config.build import Setup, changes, moves
-from netsim.config.radio import gain_at
 from netsim.config.scenario import Scenario, located
 from netsim.config.tables import FailureTable
-from netsim.errors import InputError, PolicyError
-from netsim.limits import MAX_GAIN, check_memory
-from netsim.model.fading import Channel
+from netsim.errors import InputError
+from netsim.limits import check_memory
 from netsim.model.movement import RandomWaypoints, Waypoints
 from netsim.model.network import Network, backed_off
 from netsim.model.radio import distances
 from netsim.model.streams import Stream
+from netsim.parts.channel_model import ChannelModels
 
 
 class Views(NamedTuple):
@@ -36,12 +34,7 @@ class ChannelPart:
         self._scenario, self._setup, self._fixed = scenario, setup, not changes(scenario)
         self._unfaded, seen = setup.network, backed_off(setup.network, scenario.margin_db)
         self._views = Views(setup.network, seen)
-        self._rng = Stream.FADING.of(scenario.seed)
-        self._model: Channel | None = None
-        if table := scenario.channel:
-            with located(scenario, "channel"):
-                self._model = plugins.create("channel model", table.model, table.model_extra or {})
-            features.check_scenario(scenario, "channel model", table.model, self._model)
+        self._models = ChannelModels(scenario, scenario.channel) if scenario.channel else None
         with located(scenario, "network"):
             self._movement = _movement(scenario, setup) if moves(scenario) else None
         self._failures = []
@@ -52,27 +45,29 @@ class ChannelPart:
         self._working = setup.network.usable
         self.emptied: list[int] = []  # failed nodes that lose their packets
         self._past: deque[tuple[Floats, Floats]] = deque(maxlen=scenario.csi_delay_slots + 1)
-        if self._model or self._movement:
+        if self._models or self._movement:
             with located(scenario, "csi_delay_slots"):
-                kept = 2 * min(scenario.csi_delay_slots, scenario.slots) * setup.network.gain.nbytes
+                kept = 2 * min(scenario.csi_delay_slots, scenario.slots) * setup.network.band_gain.nbytes
                 check_memory(kept, "the past gains", "Shorten the delay.")
 
+    @property
+    def memory_slots(self) -> float:
+        """What the channel model declares, which some know only once they have given a slot."""
+        return self._models.memory_slots if self._models else 1.0
+
     def at(self, slot: int) -> Views:
-        if self._fixed:
-            return self._views
-        unfaded, last = self._before_fading(slot), self._views
-        gain = unfaded.gain
-        if self._model is not None:
-            gain = self._checked(self._model.gain(unfaded, slot, self._rng), slot)
-            gain = last.true.gain if (gain == last.true.gain).all() else gain
-        self._past.append((gain, unfaded.gain))
-        old_gain, old_mean = self._past[0]  # the first slots see the gains of slot 0
-        seen = self._with(last.seen, old_gain, self._with(last.seen.mean, old_mean) if self._model else None)
-        exact = old_gain is gain and not self._scenario.margin_db
-        self._views = Views(seen if exact else self._with(last.true, gain), seen)
+        if not self._fixed:
+            unfaded = self._before_fading(slot)
+            if self._models and self._models.varies_rates:
+                network = self._with_rates(self._models.rates(unfaded, slot))
+                self._views = Views(network, network)
+            else:
+                gain = self._models.gains(unfaded, slot) if self._models else unfaded.band_gain
+                self._views = self._views_of(gain)
         return self._views
 
     def _before_fading(self, slot: int) -> Network:
+        """The network with this slot's failures and positions."""
         network, table = self._unfaded, self._scenario.network
         if slot in self._turning_points:
             self._fail(slot)
@@ -80,23 +75,44 @@ class ChannelPart:
         if self._movement is not None:
             positions = self._movement.at(slot * (self._scenario.slot_s or 0.0))
             distance_m, usable = distances(positions), self._working
-            gain = gain_at(table, distance_m)
+            gain = radio.gain_at(table, distance_m)
             if self._setup.shadow is not None:
                 gain *= self._setup.shadow
             if table.range_m is not None:
                 usable = usable & (distance_m[network.tx, network.rx] <= table.range_m)
-            network = replace(network, positions=positions, gain=gain, usable=usable)
+            band_gain = radio.in_every_band(table, gain)
+            network = replace(network, positions=positions, band_gain=band_gain, usable=usable)
         self._unfaded = network
         return network
 
-    def _with(self, last: Network, gain: Floats, mean: Network | None = None) -> Network:
-        """A view with these gains, and with the places and failures of now."""
+    def _with_rates(self, rates: Floats) -> Network:
+        """The network of a slot in which the links have these rates."""
+        now, last = self._unfaded, self._views.true
+        if last.mean is now and (rates == last.capacity_alone).all():
+            return last
+        link_model = now.link_model.with_rates(lambda _: rates)
+        return replace(now, link_model=link_model, usable=now.usable & (rates > 0), _unfaded=now)
+
+    def _views_of(self, gain: Floats) -> Views:
+        """The true network, which has these gains, and the one that the scheduler sees."""
+        last = self._views
+        if self._models and (gain == last.true.band_gain).all():
+            gain = last.true.band_gain
+        self._past.append((gain, self._unfaded.band_gain))
+        old_gain, old_mean_gain = self._past[0]  # the first slots see the gains of slot 0
+        old_mean = self._with_gains(last.seen.mean, old_mean_gain) if self._models else None
+        seen = self._with_gains(last.seen, old_gain, old_mean)
+        sees_the_truth = old_gain is gain and not self._scenario.margin_db
+        return Views(seen if sees_the_truth else self._with_gains(last.true, gain), seen)
+
+    def _with_gains(self, last: Network, gain: Floats, mean: Network | None = None) -> Network:
+        """A view with these gains, and the places and failures of now. It is `last` if nothing changed."""
         now = self._unfaded
-        usable: Bools = now.usable & (gain[now.tx, now.rx] > 0) if self._model else now.usable
-        same = gain is last.gain and now.positions is last.positions and mean in (None, last.mean)
+        usable: Bools = now.usable & (gain[now.band, now.tx, now.rx] > 0) if self._models else now.usable
+        same = gain is last.band_gain and now.positions is last.positions and mean in (None, last.mean)
         if same and (usable == last.usable).all():
             return last
-        return replace(last, positions=now.positions, gain=gain, usable=usable, _unfaded=mean)
+        return replace(last, positions=now.positions, band_gain=gain, usable=usable, _unfaded=mean)
 
     def _victims(self, failure: FailureTable) -> tuple[list[int], np.ndarray]:
         """The nodes named, and the links that fail: all of a node's, or both ways of a pair."""
@@ -111,27 +127,11 @@ class ChannelPart:
         return ends, links
 
     def _fail(self, slot: int) -> None:
-        self._working, self.emptied = np.ones_like(self._working), []
+        self._working, self.emptied = self._setup.network.usable.copy(), []
         for failure, ends, links in self._failures:
             if failure.from_slot <= slot < (failure.to_slot or np.inf):
                 self._working[links] = False
                 self.emptied += ends if failure.drop else []
-
-    def _checked(self, returned: object, slot: int) -> Floats:
-        assert self._scenario.channel is not None
-        gain, shape = np.asarray(returned), self._unfaded.gain.shape
-        if gain.shape != shape or gain.dtype.kind not in "fiub":
-            cause = f"the gains are {gain.dtype} of shape {gain.shape}. Return real {shape}."
-        else:
-            gain = np.array(gain, dtype=np.float64, order="C")
-            diagonal = gain.reshape(-1)[:: len(gain) + 1]
-            diagonal[:] = 0.0
-            if gain.min() >= 0 and gain.max() <= MAX_GAIN:
-                diagonal[:] = self._unfaded.gain[0, 0]
-                return gain
-            cause = f"a gain is outside 0 to {MAX_GAIN:g}. Return linear gains, not dB."
-        name = plugins.label("channel model", self._scenario.channel.model)
-        raise PolicyError(f"Channel model {name!r}, slot {slot}: {cause}")
 
 
 def _movement(scenario: Scenario, setup: Setup) -> Waypoints | RandomWaypoints:

@@ -1,4 +1,4 @@
-"""The link model: which rates a policy's powers give, by Shannon's formula, steps or a conflict graph."""
+"""From a policy's answer to transmissions: the checks on it, its rates, and which sends fail."""
 
 from typing import Any
 
@@ -9,15 +9,13 @@ from netsim.compiling import kernel
 from netsim.model.network import Network
 from netsim.model.policy import Allocation
 from netsim.model.problem import Problem
-from netsim.model.radio import link_sinr
 from netsim.model.slot import Transmissions
 
 TOLERANCE = 1e-6  # a relative excess up to this is clipped
-NEGLIGIBLE = 1e-6  # a receiver's own power, as a share of the power sent to it
 
 
 class Refusal(Exception):
-    """The cause and the mend; the caller adds who and when."""
+    """Why an answer cannot be used, and what to change. The caller adds the policy's name and the slot."""
 
 
 def transmit(problem: Problem, allocation: Allocation, *, stale: bool = False) -> Transmissions:
@@ -32,61 +30,44 @@ def transmit(problem: Problem, allocation: Allocation, *, stale: bool = False) -
     )
     if not valid:
         raise Refusal(_power_fault(power_w, network))
-    if network.cliques is not None:
-        _refuse_conflicts(network, link)
-    tx, rx, weight = network.tx[link], network.rx[link], problem.weight[link]
-    sinr, on_rate, deafened = _rates(network, link, tx, rx, on_w, sent_w)
+    if fault := network.link_model.fault(network, link):
+        raise Refusal(fault)
+    sinr, rate = network.link_model.rates(network, link, on_w)
     if allocation.rate is not None:
-        rate = _link_array("rate", allocation.rate, network)
-        capacity = np.zeros(len(rate))
-        capacity[link] = on_rate
-        if not stale and len(bad := np.flatnonzero(~((rate >= 0) & (rate <= capacity * (1 + TOLERANCE))))):
-            raise Refusal(
-                f"link {link_name(network, bad[0])} was given the rate {rate[bad[0]]:.7g}, and its capacity "
-                f"is {capacity[bad[0]]:.7g}. Give rates from 0 to problem.rate(power_w), or none."
-            )
-        on_rate = np.minimum(rate, capacity)[link]
-    objective, total_w = _totals(weight, on_rate, sent_w, problem.power_price)
-    flow, carried, outage = problem.flow[link], np.zeros(len(link)), np.zeros(len(link), dtype=np.bool_)
-    return Transmissions(
-        link, tx, rx, flow, weight, on_w, sinr, on_rate, carried, outage, objective, total_w, deafened
-    )
+        rate = _chosen_rates(network, _link_array("rate", allocation.rate, network), link, rate, stale)
+    weight = problem.weight[link]
+    objective, total_w = _totals(weight, rate, sent_w, problem.power_price)
+    tx, rx, flow = network.tx[link], network.rx[link], problem.flow[link]
+    carried, outage = np.zeros(len(link)), np.zeros(len(link), dtype=np.bool_)
+    return Transmissions(link, tx, rx, flow, weight, on_w, sinr, rate, carried, outage, objective, total_w)
 
 
 def mark_outages(sent: Transmissions, true: Network) -> None:
     """Put in the true SINRs, and mark each link whose rate the true channel cannot carry."""
-    sinr, capacity, _ = _rates(true, sent.link, sent.tx, sent.rx, sent.power_w, np.zeros(len(true.ids)))
+    sinr, capacity = true.link_model.rates(true, sent.link, sent.power_w)
     sent.sinr[:] = sinr
     sent.outage[:] = sent.rate > capacity * (1 + TOLERANCE)
 
 
-def link_name(network: Network, link: int) -> str:
-    return f"{network.ids[network.tx[link]]} -> {network.ids[network.rx[link]]}"
+def mark_losses(sent: Transmissions, network: Network, rng: np.random.Generator) -> None:
+    """Mark each send that its link's delivery ratio loses.
+
+    Every link has a draw in every slot, whether it sends or not, so that all policies meet the same losses.
+    """
+    is_lost = rng.random(len(network.tx))[sent.link] >= network.delivery_ratio[sent.link]
+    sent.outage[is_lost & (sent.rate > 0)] = True
 
 
-def _rates(
-    network: Network, link: Ints, tx: Ints, rx: Ints, power_w: Floats, sent_w: Floats
-) -> tuple[Floats, Floats, int]:
-    """The fields `sinr`, `rate` and `deafened` of `Transmissions`."""
-    if network.cliques is not None:
-        return np.full(len(link), np.nan), network.capacity_alone[link], -1
-    sinr, rate, deafened = _shannon(
-        tx, rx, power_w, sent_w, network.gain, network.noise_w,
-        network.spreading_gain, network.sinr_gap, network.packets_per_nat,
-    )  # fmt: skip
-    return sinr, rate if network.rate_table is None else network.capacity(sinr), deafened
-
-
-def _refuse_conflicts(network: Network, on: Ints) -> None:
-    assert network.cliques is not None
-    sending = np.zeros(len(network.tx))
-    sending[on] = 1.0
-    if (load := network.cliques @ sending).max() > 1:
-        first, second = np.intersect1d(network.cliques[[int(load.argmax())]].indices, on)[:2]
+def _chosen_rates(network: Network, rate: Floats, on: Ints, on_capacity: Floats, stale: bool) -> Floats:
+    """The rates that a policy gave the links that are on, none of which may pass its capacity."""
+    capacity = np.zeros(len(rate))
+    capacity[on] = on_capacity
+    if not stale and len(bad := np.flatnonzero(~((rate >= 0) & (rate <= capacity * (1 + TOLERANCE))))):
         raise Refusal(
-            f"links {link_name(network, first)} and {link_name(network, second)} conflict, and both were "
-            "given power. Switch one off; problem.conflicts holds the pairs."
+            f"link {network.link_name(bad[0])} was given the rate {rate[bad[0]]:.7g}, and its capacity "
+            f"is {capacity[bad[0]]:.7g}. Give rates from 0 to problem.rate(power_w), or none."
         )
+    return np.asarray(np.minimum(rate, capacity)[on])
 
 
 def _link_array(name: str, given: Any, network: Network) -> Floats:
@@ -106,7 +87,7 @@ def _power_fault(power_w: Floats, network: Network) -> str:
         given, limit_w = power_w[bad[0]], network.max_power_w[bad[0]]
         cause = "not finite" if not np.isfinite(given) else "negative" if given < 0 else "over its limit"
         return (
-            f"link {link_name(network, bad[0])} was given the power {given:.7g} W, which is {cause}. "
+            f"link {network.link_name(bad[0])} was given the power {given:.7g} W, which is {cause}. "
             f"Keep it from 0 to problem.max_power_w, here {limit_w:g} W."
         )
     total_w = np.bincount(network.tx, power_w, len(network.ids))
@@ -142,24 +123,6 @@ def _switched_on(
     for node in range(len(sent_w)):
         sent_w[node] = min(sent_w[node], max_node_power_w[node])
     return links, on_w, valid
-
-
-@kernel
-def _shannon(
-    tx: Ints, rx: Ints, power_w: Floats, sent_w: Floats, gain: Floats, noise_w: Floats,
-    spreading_gain: float, sinr_gap: float, packets_per_nat: float,
-) -> tuple[Floats, Floats, int]:  # fmt: skip
-    """rate = packets_per_nat * ln(1 + SINR / sinr_gap), the paper's (1) and (2)."""
-    sinr, deafened = link_sinr(gain, tx, rx, power_w, noise_w, spreading_gain), -1
-    rate = np.empty(len(sinr))
-    for k in range(len(sinr)):
-        rate[k] = packets_per_nat * np.log1p(sinr[k] / sinr_gap)
-        i, j = tx[k], rx[k]
-        if 0.0 < sent_w[j] <= NEGLIGIBLE * power_w[k]:
-            disturbance_w = gain[i, j] * power_w[k] / sinr[k]
-            if gain[j, j] * sent_w[j] / spreading_gain > disturbance_w / 2:
-                deafened = k
-    return sinr, rate, deafened
 
 
 @kernel

@@ -13,7 +13,8 @@ from netsim.errors import NetsimWarning, PolicyError
 from netsim.model.policy import Allocation, Policy
 from netsim.model.problem import Problem
 from netsim.model.slot import Transmissions
-from netsim.parts.link_model import Refusal, link_name, transmit
+from netsim.parts.link_model import Refusal, transmit
+from netsim.parts.wasted_power import deafened_link
 
 # A policy's number may take the name of a column that came later than these, and then replaces it.
 _RESERVED_COLUMNS = frozenset({"slot", "arrived", "delivered", "dropped", "backlog", "objective", "solve_s"})
@@ -24,7 +25,7 @@ class Controller:
 
     def __init__(self, policy: Policy, name: str, solve_every: int = 1) -> None:
         self.policy, self.name, self._solve_every = policy, name, solve_every
-        self.in_policy = False
+        self.in_policy, self._may_be_deafened = False, not policy._tiny_powers_intended
         self.warnings: dict[str, str] = {}
 
     def decide(self, problem: Problem) -> tuple[Transmissions, float, dict[str, float] | None]:
@@ -60,14 +61,15 @@ class Controller:
                 "the solver did not converge, so its powers may be poor. "
                 "The `converged` column of `slots` marks every such slot.",
             )
-        if sent.deafened >= 0 and not _intends_tiny_powers(self.policy):
-            network, link = problem.network, sent.link[sent.deafened]
-            self.warn_once(
-                "deafened",
-                problem.slot,
-                f"node {network.ids[network.rx[link]]} sends a negligible power, which deafens it to link "
-                f"{link_name(network, link)}. Set the powers of links that are off to exactly 0.",
-            )
+        if self._may_be_deafened and (link := deafened_link(problem.network, sent)) is not None:
+            network, self._may_be_deafened = problem.network, False
+            if not _intends_tiny_powers(self.policy):
+                self.warn_once(
+                    "deafened",
+                    problem.slot,
+                    f"node {network.ids[network.rx[link]]} sends a negligible power, which deafens it to "
+                    f"link {network.link_name(link)}. Set the powers of links that are off to exactly 0.",
+                )
         return sent, solve_s, info
 
     def warn_once(self, topic: str, slot: int, text: str) -> None:

@@ -28,7 +28,7 @@ class MeanPowerLimit:
         links = np.flatnonzero(weight)
         links = links[self._allowance_w[network.tx[links]] < network.max_power_w[links]]
         tx, rx = network.tx[links], network.rx[links]
-        floor_w = network.sinr_gap * network.noise_w[rx] / network.gain[tx, rx]
+        floor_w = network.sinr_gap * network.noise_w[rx] / network.direct_gain[links]
         level_w = np.maximum(self._allowance_w[tx] + floor_w, self._limit_w[tx] / 1000)
         price = least.copy()
         np.maximum.at(price, tx, weight[links] * network.packets_per_nat / level_w)

@@ -27,13 +27,20 @@ class Weigher:
             self.rule = plugins.create("weight rule", scenario.weights, scenario.weight_options)
         features.check_scenario(scenario, "weight rule", scenario.weights, self.rule)
         self.takes_state = isinstance(self.rule, WeightRule)
+        self._lossy = scenario.network.delivery_ratio != 1
         self.starts: Floats | None = None
         self._weights: Floats | None = None
 
     def __call__(
         self, queues: Floats, network: Network, slot: int, state: Callable[[], State]
     ) -> tuple[Floats, Ints]:
-        """Each link's weight and winning flow."""
+        """Each link's weight and winning flow. A lossy link's weight is multiplied by its delivery ratio."""
+        weight, flow = self._ask(queues, network, slot, state)
+        return (weight * network.delivery_ratio if self._lossy else weight), flow
+
+    def _ask(
+        self, queues: Floats, network: Network, slot: int, state: Callable[[], State]
+    ) -> tuple[Floats, Ints]:
         if self.rule is differential_backlog:
             return backlog_winners(queues, network.tx, network.rx, network.usable)
         self._slot, links = slot, len(network.tx)
@@ -52,8 +59,10 @@ class Weigher:
     def of_links(self, links: Ints, queues: Floats, network: Network) -> Floats:
         """(links given, flows) This slot's weights, for link sharing."""
         if self._weights is None:
-            return queues[network.tx[links]] - queues[network.rx[links]]
-        return self._weights[links]
+            weights = queues[network.tx[links]] - queues[network.rx[links]]
+        else:
+            weights = self._weights[links]
+        return weights * network.delivery_ratio[links, None] if self._lossy else weights
 
     def describe(self) -> dict[str, Any]:
         told = self.rule.describe() if self.takes_state else {}

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from netsim.model.arrivals import Arrivals
-from netsim.model.fading import Channel
+from netsim.model.channel import Channel
 from netsim.model.policy import Policy
 from netsim.model.weights import WeightRule
 

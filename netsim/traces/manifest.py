@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from netsim import plugins
-from netsim.config.build import Setup
+from netsim.config.build import Setup, destination_ids
 from netsim.config.loading import file_sha256
 from netsim.config.scenario import Scenario, as_json, input_files, name_of
 from netsim.model.arrivals import Arrivals
@@ -23,8 +23,8 @@ def manifest(
 ) -> dict[str, Any]:
     keys, ids = as_json(scenario), setup.network.ids
     flows: list[dict[str, Any]] = [
-        {"name": name, "destination": ids[sink], "sources": []}
-        for name, sink in zip(setup.network.flows, setup.network.destination, strict=True)
+        {"name": name, "destination": destination_ids(setup.network, flow), "sources": []}
+        for flow, name in enumerate(setup.network.flows)
     ]
     for source in setup.sources:
         flows[source.flow]["sources"].append(ids[source.node])

@@ -33,7 +33,7 @@ RATED = {"network.interference": "node", "network.link_rates": [[1, 2, 5]]}
         (RATED | {"network.link_rates": [[1, 3, 5]]}, "link_rates: no node has the id '3'"),
         (RATED | {"network.link_rates": [[1, 2, 0]]}, "out of reach"),
         (RATED | {"network.conflicts": [[[1, 2], [2, 1]]]}, "conflicts names 2 -> 1, which is no link"),
-        (RATED | {"channel": {"model": "rayleigh"}}, "link_rates and channel"),
+        (RATED | {"channel": {"model": "rayleigh"}}, "lacks the method rates, and network.link_rates"),
         (RATED | {"network.mean_node_power_w": 1}, "mean_node_power_w needs power control"),
         ({"network.path_loss": "free-space"}, "needs frequency_hz"),
         ({"network.path_loss": "two-ray", "network.frequency_hz": 1e9}, "needs antenna_height_m"),

@@ -19,6 +19,7 @@ def ring(**network):
     return netsim.Scenario(network={"interference": "node", "link_rates": RING} | network, flows=flows)
 
 
+@pytest.mark.filterwarnings("ignore:.*got no rate")
 @pytest.mark.parametrize(("power_w", "rate"), [(0.99e-3, 0), (1e-3, 2), (0.099, 2), (0.1, 5), (5, 5)])
 def test_a_link_runs_at_the_highest_step_that_it_reaches(answering, power_w, rate):
     scenario = one_link(9.0, {"rate_table": [[10, 2], [30, 5], [60, 9]]}, slots=2)

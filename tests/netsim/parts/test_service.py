@@ -78,6 +78,7 @@ KEYS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*got no rate")
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(seed=st.integers(0, 1000), wanted=st.lists(st.booleans(), min_size=len(KEYS), max_size=len(KEYS)))
 def test_every_slot_of_every_mix_of_keys_conserves_traffic(mesh, seed, wanted):
