@@ -18,6 +18,7 @@ from netsim.model.options import Count, NonNegative
 _JAKES_PATHS = 64  # the correlation of the gains is then within 1 / 64 of Jakes'
 _JAKES_HALF = 1.1264  # J0(x)² first falls to 1/2 here
 _JAKES_NULL = 2.4048  # and to 0 here
+_SLOWER_WITHOUT_WARNING = 3  # about the spread between the usual definitions of a coherence time
 
 
 class Rician(Channel):
@@ -113,7 +114,7 @@ class GaussMarkov(Channel):
         self._correlate(float(j0(radians)))
         if 0 < self._rho < 1 and radians < _JAKES_HALF:
             halving_slots = math.log(0.5) / math.log(self._rho**2)
-            if (slower := halving_slots / (_JAKES_HALF / radians)) > 2:
+            if (slower := halving_slots / (_JAKES_HALF / radians)) > _SLOWER_WITHOUT_WARNING:
                 warnings.warn(
                     f"gauss-markov with doppler_hz = {self._doppler_hz:g} matches Jakes' model at a lag of "
                     f'one slot only, and here fades {slower:,.0f} times more slowly. Use model = "jakes", or '

@@ -14,7 +14,18 @@ def self_gain(spreading_gain: float) -> float:
 
 
 def distances(positions: Floats) -> Floats:
-    """Metres between every two rows of `positions`. (nodes, 3) -> (nodes, nodes)."""
+    """The distance between every two nodes.
+
+    Parameters
+    ----------
+    positions : ndarray of shape (nodes, 3)
+        In metres.
+
+    Returns
+    -------
+    ndarray of shape (nodes, nodes)
+        In metres.
+    """
     squared = np.zeros((len(positions), len(positions)))
     for axis in positions.T:
         squared += np.subtract.outer(axis, axis) ** 2

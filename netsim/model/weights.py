@@ -14,14 +14,30 @@ from netsim.model.network import Network
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class State:
-    """What a `WeightRule` sees at the start of a slot. Its arrays never change, so a rule may keep them."""
+    """What a `WeightRule` sees at the start of a slot. Its arrays never change, so a rule may keep them.
 
-    queues: Floats  # (nodes, flows), the backlogs
-    network: Network  # as the scheduler sees it
-    mean_network: Network  # before fading; the same object until a failure, a repair or a move
+    Attributes
+    ----------
+    queues : ndarray of shape (nodes, flows)
+        The backlogs, in packets.
+    network : Network
+        The network as the scheduler sees it in this slot.
+    mean_network : Network
+        The network before fading. It is the same object until a failure, a repair or a move.
+    slot : int
+        From 0.
+    rng : numpy.random.Generator
+        The rule's own stream of the run's seed.
+    offered : ndarray of shape (nodes, flows)
+        The mean packets a slot that enter at each node now. It is the same object for as long as it holds.
+    """
+
+    queues: Floats
+    network: Network
+    mean_network: Network
     slot: int
-    rng: np.random.Generator  # the rule's own stream of the run's seed
-    offered: Floats  # (nodes, flows), the mean rate that enters in this slot; the same object while it holds
+    rng: np.random.Generator
+    offered: Floats
     _ages: Floats | None = None
 
     @property
@@ -41,9 +57,29 @@ class State:
 
 
 class WeightRule(ABC):
-    """What each link is worth to each flow. Options are constructor keywords; a run gets a fresh object.
+    """Routing: the part of a slot that says what each link is worth to each flow.
 
-    `refuses` and `needs` are as for a `Policy`. `starts`, if a rule sets it, becomes `problem.starts`.
+    A subclass defines `weigh`. Its options are constructor keywords, and every run gets a fresh object. The
+    engine multiplies each link's weight by its delivery ratio afterwards, so a rule should not.
+
+    Attributes
+    ----------
+    refuses, needs : tuple of str
+        Scenario keys, as for a `Policy`.
+    starts : ndarray of shape (sets, links) or None
+        Sets of powers in watts that the rule offers the policy as starts for its search. They become
+        `problem.starts`.
+
+    Examples
+    --------
+    >>> import netsim, scenarios
+    >>> class SquaredBacklog(netsim.WeightRule):
+    ...     def weigh(self, state):
+    ...         height = state.queues**2
+    ...         return height[state.network.tx] - height[state.network.rx]
+    >>> scenario = scenarios.load("paper-1").replace(weights=SquaredBacklog)
+    >>> netsim.run(scenario, slots=50).summary()["delivered"] > 0
+    True
     """
 
     refuses: tuple[str, ...] = ()
@@ -52,10 +88,29 @@ class WeightRule(ABC):
 
     @abstractmethod
     def weigh(self, state: State) -> Floats:
-        """This slot's weights, (links, flows). A link goes to its heaviest flow; 0 or less idles it."""
+        """This slot's weights. A link goes to its heaviest flow, and is idle if no weight is above 0.
+
+        Parameters
+        ----------
+        state : State
+
+        Returns
+        -------
+        ndarray of shape (links, flows)
+        """
 
     def winners(self, state: State) -> tuple[Floats, Ints] | None:
-        """Optional, and quicker than `weigh`: each link's largest weight and its flow, (links,) twice."""
+        """An optional shortcut for large networks, which spares `weigh` its array of links by flows.
+
+        Parameters
+        ----------
+        state : State
+
+        Returns
+        -------
+        tuple of two ndarrays of shape (links,), or None
+            Each link's largest weight and the flow that has it. With None, the engine calls `weigh`.
+        """
         return None
 
     def describe(self) -> dict[str, Any]:
@@ -91,7 +146,22 @@ def winners(weights: Floats, usable: Bools) -> tuple[Floats, Ints]:
 
 @kernel
 def backlog_winners(queues: Floats, tx: Ints, rx: Ints, usable: Bools) -> tuple[Floats, Ints]:
-    """Each usable link's largest `differential_backlog` and its flow, with no (links, flows) array."""
+    """Each link's largest differential backlog and the flow that has it, with no array of links by flows.
+
+    Parameters
+    ----------
+    queues : ndarray of shape (nodes, flows)
+        Backlogs, or any other heights of the nodes.
+    tx, rx : ndarray of shape (links,)
+        Each link's sender and receiver.
+    usable : ndarray of bool of shape (links,)
+
+    Returns
+    -------
+    weight : ndarray of shape (links,)
+        0 for a link that is not usable, or that leads uphill for every flow.
+    flow : ndarray of shape (links,)
+    """
     weight, flow = np.zeros(len(tx)), np.zeros(len(tx), dtype=np.int64)
     for link in range(len(tx)):
         if usable[link]:

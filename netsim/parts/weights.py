@@ -45,12 +45,13 @@ class Weigher:
             return backlog_winners(queues, network.tx, network.rx, network.usable)
         self._slot, links = slot, len(network.tx)
         if not self.takes_state:
-            return self._winners(self.rule(queues, network), network)
+            return self._heaviest(self.rule(queues, network), network)
         now = state()
-        quick = None if self._sharing else self.rule.winners(now)
-        found = (
-            self._winners(self.rule.weigh(now), network) if quick is None else self._masked(quick, network)
-        )
+        shortcut = None if self._sharing else self.rule.winners(now)
+        if shortcut is None:
+            found = self._heaviest(self.rule.weigh(now), network)
+        else:
+            found = self._checked_winners(shortcut, network)
         if (starts := self.rule.starts) is not None:
             starts = self._array("starts", starts, (len(starts), links), "(sets, links)")
         self.starts = starts
@@ -65,10 +66,10 @@ class Weigher:
         return weights * network.delivery_ratio[links, None] if self._lossy else weights
 
     def describe(self) -> dict[str, Any]:
-        told = self.rule.describe() if self.takes_state else {}
-        return dict(json.loads(json.dumps(plain(told), default=repr), parse_constant=str))
+        description = self.rule.describe() if self.takes_state else {}
+        return dict(json.loads(json.dumps(plain(description), default=repr), parse_constant=str))
 
-    def _winners(self, returned: object, network: Network) -> tuple[Floats, Ints]:
+    def _heaviest(self, returned: object, network: Network) -> tuple[Floats, Ints]:
         self._weights = self._array(
             "weights", returned, (len(network.tx), len(network.flows)), "(links, flows)"
         )
@@ -77,15 +78,15 @@ class Weigher:
             raise self._fault("a weight is NaN or infinite. Return finite weights; 0 or less idles a link.")
         return weight, flow
 
-    def _masked(self, returned: tuple[object, object], network: Network) -> tuple[Floats, Ints]:
+    def _checked_winners(self, returned: tuple[object, object], network: Network) -> tuple[Floats, Ints]:
         weight, flow = (
             self._array("weights", returned[0], network.tx.shape, "(links,)"),
             np.array(returned[1]),
         )
         if flow.shape == weight.shape and flow.dtype.kind in "iu":
             flow = flow.astype(np.int64, copy=False)
-            weight, sound = _usable_only(weight, flow, network.usable, len(network.flows))
-            if sound:
+            weight, valid = _usable_only(weight, flow, network.usable, len(network.flows))
+            if valid:
                 return weight, flow
         raise self._fault("winners must give each link a finite weight, and the index of a flow.")
 
@@ -101,7 +102,7 @@ class Weigher:
 
 @kernel
 def _usable_only(weight: Floats, flow: Ints, usable: Bools, flows: int) -> tuple[Floats, bool]:
-    """The weights with those of idle and failed links at 0, and whether weights and flows are sound."""
+    """The weights with those of idle and failed links at 0, and whether weights and flows are valid."""
     kept, faults = np.empty(len(weight)), 0
     for link in range(len(weight)):
         faults += not (weight[link] < np.inf) or flow[link] < 0 or flow[link] >= flows
