@@ -7,8 +7,8 @@ from pydantic import Field, validate_call
 
 from netsim import Allocation, Policy, Problem
 from netsim.toolkit import Count, Floats, Ints, Positive
-from policies.solvers.active import active, spread
-from policies.solvers.approximation import algorithm
+from policies.solvers.active import active, unpack
+from policies.solvers.approximation import solve_slot
 from policies.solvers.auto import auto
 from policies.solvers.conic import conic
 from policies.solvers.fixed_point import fixed_point
@@ -28,9 +28,17 @@ SOLVERS: dict[Solver, InnerSolver] = {
 
 
 class ConvexPolicy(Policy):
-    """`window` past solutions are kept as starts; a round that gains `accuracy` or less is the last.
+    """What the four algorithms share.
 
-    The paper counts in packets. So `accuracy`, a weight times a rate, is in units of rate_scale².
+    Parameters
+    ----------
+    solver : {"auto", "newton", "fixed-point", "quasi-newton", "cvxpy"}
+        The method for the convex problem of each round.
+    window : int
+        So many past solutions are kept as starting points. With 0, every slot starts from full power.
+    accuracy : float
+        A round that gains this much or less is the last, so infinity leaves one round. The paper counts in
+        packets, so this weight times a rate is in units of `rate_scale` squared.
     """
 
     refuses = ("network.interference",)
@@ -41,16 +49,16 @@ class ConvexPolicy(Policy):
         self._first_w = self._last_w = np.empty((0, 0))  # each slot's first and last round, over all links
 
     def allocate(self, problem: Problem) -> Allocation:
-        links = active(problem, thrifty=self._accuracy < np.inf)
+        links = active(problem, cap_at_water_level=self._accuracy < np.inf)
         if not len(links.link):
             info = {"converged": True, "rounds": 0, "iterations": 0}
             return Allocation(np.zeros(len(problem.weight)), info=info)
         first_w, last_w = self._first_w[: self._solved], self._last_w[: self._solved]
-        first_round_w, found = algorithm(links, first_w, last_w, self._accuracy, SOLVERS[self._solver])
-        power_w = spread(problem, found.link, found.power_w)
+        first_round_w, result = solve_slot(links, first_w, last_w, self._accuracy, SOLVERS[self._solver])
+        power_w = unpack(problem, result.link, result.power_w)
         if self._window:
             self._remember(links.link, first_round_w, power_w)
-        info = {"converged": found.converged, "rounds": found.rounds, "iterations": found.iterations}
+        info = {"converged": result.converged, "rounds": result.rounds, "iterations": result.iterations}
         return Allocation(power_w, info=info)
 
     def _remember(self, link: Ints, first_round_w: Floats, power_w: Floats) -> None:
@@ -62,7 +70,13 @@ class ConvexPolicy(Policy):
 
 
 class BatchHighSinr(ConvexPolicy):
-    """Algorithm 1: maximise the sum of weight times ln(SINR), afresh in every slot."""
+    """Algorithm 1: maximise the sum of weight times ln(SINR), afresh in every slot.
+
+    Parameters
+    ----------
+    solver : {"auto", "newton", "fixed-point", "quasi-newton", "cvxpy"}, default "auto"
+        The method for the convex problem.
+    """
 
     @validate_call
     def __init__(self, *, solver: Solver = "auto") -> None:
@@ -70,7 +84,15 @@ class BatchHighSinr(ConvexPolicy):
 
 
 class BatchSA(ConvexPolicy):
-    """Algorithm 2: successive approximation, from the high-SINR solution in every slot."""
+    """Algorithm 2: successive approximation, from the high-SINR solution in every slot.
+
+    Parameters
+    ----------
+    accuracy : float, default 0.1
+        A round that raises the objective by this much or less, in units of `rate_scale` squared, is the last.
+    solver : {"auto", "newton", "fixed-point", "quasi-newton", "cvxpy"}, default "auto"
+        The method for the convex problem of each round.
+    """
 
     @validate_call
     def __init__(self, *, accuracy: Positive = 0.1, solver: Solver = "auto") -> None:
@@ -78,7 +100,15 @@ class BatchSA(ConvexPolicy):
 
 
 class AdaptiveHighSinr(ConvexPolicy):
-    """Algorithm 3: the high-SINR solution, from the best recent one."""
+    """Algorithm 3: the high-SINR solution, from the best recent one.
+
+    Parameters
+    ----------
+    window : int, default 5
+        The number of past slots whose solutions are tried as the starting point.
+    solver : {"auto", "newton", "fixed-point", "quasi-newton", "cvxpy"}, default "auto"
+        The method for the convex problem.
+    """
 
     @validate_call
     def __init__(self, *, window: Window = 5, solver: Solver = "auto") -> None:
@@ -86,7 +116,17 @@ class AdaptiveHighSinr(ConvexPolicy):
 
 
 class AdaptiveSA(ConvexPolicy):
-    """Algorithm 4: successive approximation, from the best recent solution."""
+    """Algorithm 4: successive approximation, from the best recent solution.
+
+    Parameters
+    ----------
+    window : int, default 5
+        The number of past slots whose solutions are tried as the starting point.
+    accuracy : float, default 0.1
+        A round that raises the objective by this much or less, in units of `rate_scale` squared, is the last.
+    solver : {"auto", "newton", "fixed-point", "quasi-newton", "cvxpy"}, default "auto"
+        The method for the convex problem of each round.
+    """
 
     @validate_call
     def __init__(self, *, window: Window = 5, accuracy: Positive = 0.1, solver: Solver = "auto") -> None:

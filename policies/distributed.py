@@ -52,7 +52,7 @@ class DistributedSA(Policy):
     window: the recent slots from which each node picks its start.
     """
 
-    refuses = ("network.interference",)
+    refuses = ("network.interference", "network.bands", "network.antenna")
     _tiny_powers_intended = True
 
     @validate_call

@@ -7,9 +7,10 @@ from pydantic import Field, validate_call
 
 from netsim import Allocation, Policy, Problem
 from netsim.toolkit import Floats, Positive, kernel
-from policies.solvers.active import Active, active, fit, spread
+from policies.solvers.active import Active, active, enforce_limits, unpack
 from policies.solvers.approximation import high_sinr
-from policies.solvers.response import FLOOR_W, blank_reply, respond
+from policies.solvers.response import FLOOR_W, empty_response, respond
+from policies.solvers.vectors import assign
 
 
 class GradientProjection(Policy):
@@ -17,6 +18,11 @@ class GradientProjection(Policy):
 
     ln p[l] += step * (D[l] - p[l] * cost[l]) / max(D), with Best Response's cost of a watt. It too starts
     from the high-SINR solution. An idle link keeps its power for when it is next used.
+
+    Parameters
+    ----------
+    step : float, default 1
+        The length of the gradient step.
     """
 
     refuses = ("network.interference", "power_price")
@@ -25,41 +31,41 @@ class GradientProjection(Policy):
     @validate_call
     def __init__(self, *, step: Annotated[Positive, Field(le=100)] = 1.0) -> None:
         self._step = step
-        self._held_w: Floats | None = None
+        self._last_w: Floats | None = None
 
     def allocate(self, problem: Problem) -> Allocation:
         links = active(problem)
         if not len(links.link):
             return Allocation(np.zeros(len(problem.weight)))
-        if self._held_w is None:
-            self._held_w = problem.max_power_w.copy()
-            self._held_w[links.link] = high_sinr(links).power_w
-        power_w = self._held_w[links.link]
+        if self._last_w is None:
+            self._last_w = problem.max_power_w.copy()
+            self._last_w[links.link] = high_sinr(links).power_w
+        power_w = self._last_w[links.link]
         _ascend(links, power_w, self._step / links.weight.max())
-        self._held_w[links.link] = power_w
-        return Allocation(spread(problem, links.link, power_w))
+        self._last_w[links.link] = power_w
+        return Allocation(unpack(problem, links.link, power_w))
 
 
 @kernel
 def _ascend(links: Active, power_w: Floats, step: float) -> None:
     """ln p += step * (D - p * cost), the slope of (16) at alpha = 1, and then back within the limits."""
-    reply = blank_reply(links)
-    fit(links, power_w)
-    respond(links, links.weight, power_w, reply)
-    cost = reply.cost
-    for k in range(len(cost)):
-        power_w[k] = max(power_w[k] * np.exp(step * (links.weight[k] - power_w[k] * cost[k])), FLOOR_W)
+    response = empty_response(links)
+    enforce_limits(links, power_w)
+    respond(links, links.weight, power_w, response)
+    gradient = links.weight - power_w * response.cost
+    assign(power_w, np.maximum(power_w * np.exp(step * gradient), FLOOR_W))
     for i in range(len(links.node_limit_w)):
-        own = slice(links.first[i], links.first[i + 1])
+        own = slice(links.first_link[i], links.first_link[i + 1])
         _project(power_w[own], links.limit_w[own], links.node_limit_w[i])
-    fit(links, power_w)
+    enforce_limits(links, power_w)
 
 
 @kernel
 def _project(power_w: Floats, limit_w: Floats, budget_w: float) -> None:
     """Move one node's powers q to the point within the limits that is nearest in log powers.
 
-    That is min(limit, p), where ln p = ln q - mu * p. Newton's method finds p, and bisection mu.
+    That is min(limit, p), where ln p = ln q - mu * p. Newton's method finds p, and bisection the
+    Lagrange multiplier mu.
     """
     wanted_w, low, mu, high = power_w.copy(), 0.0, 0.0, np.inf
     for _ in range(200):

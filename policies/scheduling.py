@@ -16,21 +16,23 @@ class Greedy(Policy):
     """On a conflict graph, take links by falling weight times rate, and skip those that conflict."""
 
     needs = ("network.interference",)
+    honours = ("network.one_band_per_link",)  # the conflict graph holds that rule
 
     def allocate(self, problem: Problem) -> Allocation:
-        return _switch_on(problem, greedy_links(problem.network, _worth(problem)))
+        return _switch_on(problem, greedy_links(problem.network, _value_when_on(problem)))
 
 
 class MaxWeight(Policy):
     """On a conflict graph, the links with the highest sum of weight times rate, exactly."""
 
     needs = ("network.interference",)
+    honours = ("network.one_band_per_link",)  # the conflict graph holds that rule
 
     def allocate(self, problem: Problem) -> Allocation:
-        return _switch_on(problem, max_weight_links(problem.network, _worth(problem)))
+        return _switch_on(problem, max_weight_links(problem.network, _value_when_on(problem)))
 
 
-def _worth(problem: Problem) -> Floats:
+def _value_when_on(problem: Problem) -> Floats:
     """(links,) What each link adds to the objective when it is on."""
     return problem.weight * problem.link_rates - problem.power_price[problem.tx] * problem.max_power_w
 
@@ -62,20 +64,26 @@ class BestSchedule(NamedTuple):
 
 def best_schedule(network: Network, value: Floats, time_limit_s: float = math.inf) -> BestSchedule:
     """Search for `max_weight_links`. If the time runs out, the links may be worth less than the bound."""
-    assert network.cliques is not None
     wanted = np.flatnonzero(value > 0)
     if len(wanted) < 2:
         return BestSchedule(wanted, float(value[wanted].sum()))
-    if network.interference == "node" and network.cliques.shape[0] == len(network.ids):
-        links = np.sort(_matching(network, wanted, value[wanted] / value.max()))
+    if _is_matching(network):
+        in_bands = (wanted[network.band[wanted] == band] for band in range(network.bands))
+        matchings = [_matching(network, links, value[links] / value.max()) for links in in_bands]
+        links = np.sort(np.concatenate(matchings))
         return BestSchedule(links, float(value[links].sum()))
     return _integer_program(network, wanted, value, time_limit_s)
 
 
+def _is_matching(network: Network) -> bool:
+    """Whether the only conflicts are between links that share a node and a band."""
+    sets = network.link_model.exclusive_sets(network)
+    return network.interference == "node" and sets.shape[0] == len(network.ids) * network.bands
+
+
 @lru_cache(maxsize=1)  # a network is the same object for as long as its channel holds
 def _cliques_of_links(network: Network) -> tuple[Ints, Ints, int]:
-    assert network.cliques is not None
-    by_link = network.cliques.tocsc()
+    by_link = network.link_model.exclusive_sets(network).tocsc()
     return by_link.indptr.astype(np.int64), by_link.indices.astype(np.int64), by_link.shape[0]
 
 
@@ -109,7 +117,7 @@ def _matching(network: Network, links: Ints, value: Floats) -> Ints:
     graph: rustworkx.PyGraph[None, int] = rustworkx.PyGraph()
     graph.extend_from_weighted_edge_list([(i, j, int(whole[k])) for (i, j), k in best.items()])
     pairs = rustworkx.max_weight_matching(graph, weight_fn=int)
-    return links[[best[min(pair), max(pair)] for pair in pairs]]
+    return links.take([best[min(pair), max(pair)] for pair in pairs])
 
 
 def _integer_program(network: Network, links: Ints, value: Floats, time_limit_s: float) -> BestSchedule:
@@ -117,8 +125,7 @@ def _integer_program(network: Network, links: Ints, value: Floats, time_limit_s:
     with overhead:
         import highspy
 
-    assert network.cliques is not None
-    rows = network.cliques[:, links].tocsc()
+    rows = network.link_model.exclusive_sets(network)[:, links].tocsc()
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = rows.shape
     model.col_cost_ = -_COST_SCALE * (value[links] / value.max())

@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim import PolicyError
 from netsim.toolkit import Floats, overhead
-from policies.solvers.active import Active, fit
+from policies.solvers.active import Active, cross_gain, enforce_limits
 from policies.solvers.response import FLOOR_W
 from policies.solvers.subproblem import Stop
 
@@ -19,27 +19,27 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
 )
 
 
-def conic(links: Active, c: Floats, power_w: Floats, stop: Stop) -> tuple[int, bool]:
+def conic(links: Active, coefficient: Floats, power_w: Floats, stop: Stop) -> tuple[int, bool]:
     """An inner solver: (16) and (17) with a log-sum-exp a link, to Clarabel's own, tighter, tolerance."""
     with overhead:
         import cvxpy as cp
 
-    log_power = cp.Variable(len(c))
-    cross = links.gain[np.ix_(links.tx, links.rx)]
-    np.fill_diagonal(cross, 0.0)
-    disturbances = []
-    for link, gains in enumerate(cross.T):
+    count = len(power_w)
+    log_power, log_denominators = cp.Variable(count), []
+    for link in range(count):
+        gains = np.array([0.0 if k == link else cross_gain(links.ports, k, link) for k in range(count)])
         heard = np.flatnonzero(gains)
         terms = [log_power[heard] + np.log(gains[heard])] if len(heard) else []
-        disturbances.append(cp.log_sum_exp(cp.hstack([*terms, np.log(links.noise_w[link : link + 1])])))
+        log_denominators.append(cp.log_sum_exp(cp.hstack([*terms, np.log(links.noise_w[link : link + 1])])))
     limits = [log_power <= np.log(links.limit_w)]
     for sender in np.flatnonzero(np.isfinite(links.node_limit_w)):
-        own = log_power[links.first[sender] : links.first[sender + 1]]
+        own = log_power[links.first_link[sender] : links.first_link[sender + 1]]
         limits.append(cp.log_sum_exp(own) <= np.log(links.node_limit_w[sender]))
-    worth = c / c.max() @ (log_power - cp.hstack(disturbances))
+    scale = coefficient.max()
+    value = coefficient / scale @ (log_power - cp.hstack(log_denominators))
     if len(priced := np.flatnonzero(links.price)):
-        worth -= cp.sum(cp.exp(log_power[priced] + np.log(links.price[priced] / c.max())))
-    return solve_for_powers(cp.Problem(cp.Maximize(worth), limits), log_power, links, power_w)
+        value -= cp.sum(cp.exp(log_power[priced] + np.log(links.price[priced] / scale)))
+    return solve_for_powers(cp.Problem(cp.Maximize(value), limits), log_power, links, power_w)
 
 
 def solve_for_powers(problem: Any, log_power: Any, links: Active, power_w: Floats) -> tuple[int, bool]:
@@ -56,7 +56,7 @@ def solve_for_powers(problem: Any, log_power: Any, links: Active, power_w: Float
             continue
         if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             power_w[:] = np.maximum(np.exp(np.minimum(log_power.value, np.log(links.limit_w))), FLOOR_W)
-            fit(links, power_w)
+            enforce_limits(links, power_w)
             steps = int(problem.solver_stats.num_iters)
             if problem.status == cp.OPTIMAL:
                 return steps, True

@@ -1,130 +1,100 @@
-"""Lines 4 to 6 of Algorithm 5: coordinate ascent on the weighted sum rate, less a price on power."""
+"""Coordinate ascent on the objective (9): each link in turn takes its best band and power."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.toolkit import Floats, kernel
-from policies.solvers.active import Active, disturbance
-
-_GRID_RATIO = 2.0  # no term of the objective bends sharply over so short a span
-_REFINED_TO = 1e-2  # the last bracket's width, as a share; the secant through it is far closer
-_MAX_SWEEPS = 5000
+from netsim import Network
+from netsim.toolkit import Floats, Ints, kernel
+from policies.solvers.active import Active, cross_gain, interference_plus_noise
+from policies.solvers.line_search import Line, Victims, best_power
 
 
-class _Line(NamedTuple):
-    """Line 5 for one link: what it earns and pays. The first `victims` of each array are those it harms."""
+class Constraints(NamedTuple):
+    """`one_band_per_link` and `max_sinr_db`, for packed links.
 
-    weight: float
-    sinr_a_watt: float
-    price: float
-    victims: int
-    victim_weight: Floats
-    signal_w: Floats
-    noisy_w: Floats  # while the link is off
-    gain: Floats  # from the link's sender
+    At most one link of a group may be on. Under `one_band_per_link` a group holds the links of one ordered
+    pair of nodes, and otherwise each link is a group by itself.
+    """
+
+    group: Ints  # (links,) numbered from 0
+    member: Ints  # (links,) the links, sorted by group
+    first_member: Ints  # (groups + 1,) group g is member[first_member[g] : first_member[g + 1]]
+    max_sinr: float  # divided by the SINR gap; infinite if there is no cap
 
 
-class _Sample(NamedTuple):
-    power_w: float
-    slope: float
+def unconstrained(links: Active) -> Constraints:
+    """Each link in a group by itself, and no cap."""
+    each = np.arange(len(links.link))
+    return Constraints(each, each, np.arange(len(each) + 1), np.inf)
+
+
+def constraints_of(network: Network, links: Active) -> Constraints:
+    """The network's constraints on these of its links."""
+    max_sinr = network.max_sinr / network.sinr_gap
+    if not network.one_band_per_link:
+        return unconstrained(links)._replace(max_sinr=max_sinr)
+    _, group, sizes = np.unique(network.pair[links.link], return_inverse=True, return_counts=True)
+    return Constraints(group, np.argsort(group, kind="stable"), np.append(0, sizes.cumsum()), max_sinr)
 
 
 @kernel
-def climb_coordinates(links: Active, power_w: Floats, accuracy: float) -> bool:
-    """Give each link in turn its best power, in place, until a sweep moves none by more than this share.
+def sweep(links: Active, constraints: Constraints, power_w: Floats) -> float:
+    """Give each group in turn its best link and power, in place. Returns the largest relative change.
 
-    Only the links that are on feel a change, so a search costs O(those), whatever the network's size.
+    The powers must keep to the groups and the limits, and go on doing so. Only the links that are on feel
+    a change, so a line search costs O(those), whatever the network's size.
     """
-    count = len(power_w)
-    on, all_noisy_w, stale, victims = np.zeros(count, np.int64), np.empty(count), True, 0
-    weight, signal_w, noisy_w, gain = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    for _ in range(_MAX_SWEEPS):
-        moved = False
-        for k in range(count):
-            held_w, power_w[k] = power_w[k], 0.0
-            if stale or held_w > 0.0:
-                disturbance(links, power_w, all_noisy_w)
-                victims = 0
-                for other in range(count):
-                    if power_w[other] > 0.0:
-                        weight[victims], noisy_w[victims] = links.weight[other], all_noisy_w[other]
-                        on[victims], signal_w[victims] = other, links.direct[other] * power_w[other]
-                        victims += 1
-            for n in range(victims):
-                gain[n] = links.gain[links.tx[k], links.rx[on[n]]]
-            sinr_a_watt, price = links.direct[k] / all_noisy_w[k], links.price[k]
-            line = _Line(links.weight[k], sinr_a_watt, price, victims, weight, signal_w, noisy_w, gain)
-            power_w[k] = _best_power(line, links.limit_w[k], held_w)
-            stale = power_w[k] > 0.0
-            moved = moved or abs(power_w[k] - held_w) > accuracy * max(power_w[k], held_w)
-        if not moved:
-            return True
-    return False
+    count, ports, max_sinr = len(power_w), links.ports, constraints.max_sinr
+    victims = Victims(np.empty(count), np.empty(count), np.empty(count), np.empty(count), np.empty(count))
+    interference_plus_noise_w, on = np.empty(count), np.nonzero(power_w)[0]
+    stale, largest_change = True, 0.0
+    for group in range(len(constraints.first_member) - 1):
+        members = constraints.member[constraints.first_member[group] : constraints.first_member[group + 1]]
+        old_link, old_w = members[0], 0.0
+        for k in members:
+            if power_w[k] > 0.0:
+                old_link, old_w, power_w[k] = k, power_w[k], 0.0
+        if stale or old_w > 0.0:
+            interference_plus_noise(links, power_w, interference_plus_noise_w)
+            on = np.nonzero(power_w)[0]
+        sender = ports.sender[old_link]
+        budget_w = links.node_limit_w[sender]
+        if budget_w < np.inf:
+            budget_w -= power_w[links.first_link[sender] : links.first_link[sender + 1]].sum()
+
+        best, best_link, best_w = 0.0, old_link, 0.0
+        for k in members:
+            sinr_a_watt = links.signal_gain[k] / interference_plus_noise_w[k]
+            limit_w = min(links.limit_w[k], budget_w, max_sinr / sinr_a_watt)
+            if not links.weight[k] * np.log1p(sinr_a_watt * limit_w) > best:
+                continue
+            heard = _list_victims(links, k, on, power_w, interference_plus_noise_w, max_sinr, victims)
+            line = Line(links.weight[k], sinr_a_watt, links.price[k], victims, heard)
+            found_w, value = best_power(line, limit_w, min(old_w, limit_w) if k == old_link else 0.0)
+            if value > best:
+                best, best_link, best_w = value, k, found_w
+        power_w[best_link], stale = best_w, best_w > 0.0
+        if best_link != old_link or best_w != old_w:
+            change = abs(best_w - old_w) / max(best_w, old_w) if best_link == old_link else 1.0
+            largest_change = max(largest_change, change)
+    return largest_change
 
 
 @kernel(allocates=False)
-def _worth(line: _Line, power_w: float) -> float:
-    """What this power adds to the Lagrangian, against being off."""
-    weight, sinr_a_watt, price = line.weight, line.sinr_a_watt, line.price
-    worth = weight * np.log1p(sinr_a_watt * power_w) - price * power_w
-    for n in range(line.victims):
-        signal_w, noisy_w, added_w = line.signal_w[n], line.noisy_w[n], line.gain[n] * power_w
-        worth -= line.victim_weight[n] * np.log1p(
-            signal_w / noisy_w * added_w / (noisy_w + added_w + signal_w)
-        )
-    return float(worth)
-
-
-@kernel(allocates=False)
-def _slope(line: _Line, power_w: float) -> tuple[float, float]:
-    """The slope of `_worth` in log power, and a lower bound on the harm done. Neither needs a logarithm."""
-    weight, sinr_a_watt, price = line.weight, line.sinr_a_watt, line.price
-    slope, harm = weight * sinr_a_watt * power_w / (1 + sinr_a_watt * power_w), price * power_w
-    slope -= harm
-    for n in range(line.victims):
-        signal_w, noisy_w, added_w = line.signal_w[n], line.noisy_w[n], line.gain[n] * power_w
-        share = line.victim_weight[n] * signal_w * added_w / (noisy_w + added_w)
-        slope -= share / (noisy_w + added_w + signal_w)
-        harm += share / (noisy_w + signal_w)
-    return slope, harm
-
-
-@kernel(allocates=False)
-def _best_power(line: _Line, limit_w: float, held_w: float) -> float:
-    """The best of 0, the limit, and each peak that a logarithmic grid brackets on its way down.
-
-    The harm is concave in the power and the gain lies under its tangent at 0, so once the harm reaches
-    that tangent, no lower power is worth anything.
-    """
-    best = _worth(line, held_w) if held_w > 0.0 else 0.0
-    best, best_w = (best, held_w) if best > 0.0 else (0.0, 0.0)
-    tangent, floor = line.weight * line.sinr_a_watt, 1e-9 * line.weight * min(line.sinr_a_watt * limit_w, 1.0)
-    power_w, above_w, above = limit_w, limit_w, -1.0
-    while True:
-        slope, harm = _slope(line, power_w)
-        if slope > 0.0 >= above:
-            peak_w = _peak(line, _Sample(power_w, slope), _Sample(above_w, above))
-            worth = _worth(line, peak_w)
-            if worth > best:
-                best, best_w = worth, peak_w
-        if not tangent * power_w > max(harm + best, floor):
-            return best_w
-        power_w, above_w, above = power_w / _GRID_RATIO, power_w, slope
-
-
-@kernel(allocates=False)
-def _peak(line: _Line, rising: _Sample, falling: _Sample) -> float:
-    """Where the slope crosses 0 between two samples: two bisections, then secants."""
-    (low_w, low), (high_w, high) = rising, falling
-    for step in range(100):
-        if high_w - low_w <= _REFINED_TO * high_w:
-            break
-        share = 0.5 if step < 2 or step % 4 == 1 else min(max(low / (low - high), 0.02), 0.98)
-        middle_w = low_w + share * (high_w - low_w)
-        slope = _slope(line, middle_w)[0]
-        if slope > 0.0:
-            low_w, low = middle_w, slope
-        else:
-            high_w, high = middle_w, slope
-    return low_w + low / (low - high) * (high_w - low_w)
+def _list_victims(
+    links: Active, link: int, on: Ints, power_w: Floats, interference_plus_noise_w: Floats,
+    max_sinr: float, victims: Victims,
+) -> int:  # fmt: skip
+    """Fill `victims` with those of the links `on` that hear this link, and return their count."""
+    count = 0
+    for victim in on:
+        gain = cross_gain(links.ports, link, victim)
+        if gain > 0.0:
+            signal_w, now_w = links.signal_gain[victim] * power_w[victim], interference_plus_noise_w[victim]
+            slack_w = max(signal_w / max_sinr - now_w, 0.0)
+            victims.weight[count], victims.signal_w[count] = links.weight[victim], signal_w
+            victims.interference_plus_noise_w[count], victims.slack_w[count] = now_w + slack_w, slack_w
+            victims.gain[count] = gain
+            count += 1
+    return count

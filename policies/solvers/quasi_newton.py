@@ -4,11 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.toolkit import Floats, kernel
+from netsim.toolkit import Floats, Ints, kernel
 from policies.solvers.active import Active
-from policies.solvers.response import Reply, blank_reply, respond
-from policies.solvers.subproblem import AT_LIMIT, Stop, log_objective, log_objective_at, moved, residual
-from policies.solvers.vectors import assign, copied, dot, total
+from policies.solvers.response import Response, empty_response, respond
+from policies.solvers.subproblem import (
+    AT_LIMIT,
+    Stop,
+    log_objective,
+    log_objective_given,
+    optimality_gap,
+    take_step,
+)
+from policies.solvers.vectors import assign, dot
 
 _MEMORY = 8  # steps
 _MAX_MOVE = 30.0  # of one log power in one step
@@ -18,111 +25,110 @@ class _Point(NamedTuple):
     """The Lagrangian of (16) at some powers."""
 
     power_w: Floats
-    slope: Floats  # c - p * (cost + mu), in log powers
-    inverse: Floats  # a first guess at the inverse Hessian's diagonal; 0 for a link pinned to its limit
-    full: Floats  # (senders,) above 0 where a node must keep its total
+    gradient: Floats  # coefficient - p * (cost + multiplier), in log powers
+    preconditioner: Floats  # a first guess at the inverse Hessian's diagonal; 0 for a link held at its limit
+    binding: Floats  # (senders,) above 0 where the node limit binds, so that the node must keep its total
 
 
-class _Memory(NamedTuple):
+class _History(NamedTuple):
     """The last steps, each in the row of its number modulo the rows."""
 
     move: Floats  # (steps, links), in log powers
-    fall: Floats  # (steps, links), of the slope
+    gradient_drop: Floats  # (steps, links)
 
 
 @kernel
-def quasi_newton(links: Active, c: Floats, power_w: Floats, stop: Stop) -> tuple[int, bool]:
-    """An inner solver: a best reply, which finds the limits that bind, and then an L-BFGS step within them.
+def quasi_newton(links: Active, coefficient: Floats, power_w: Floats, stop: Stop) -> tuple[int, bool]:
+    """An inner solver: a best response, which finds the limits that bind, then an L-BFGS step within them.
 
-    The step is halved until (16) rises. If it will not, the memory is dropped and the reply alone stands.
+    The step is halved until (16) rises. If it will not, the history is dropped and the response alone stands.
     """
-    reply, trial_w, noisy_w = blank_reply(links), np.empty(len(c)), np.empty(len(c))
-    memory, known = _Memory(np.empty((_MEMORY, len(c))), np.empty((_MEMORY, len(c)))), 0
-    respond(links, c, power_w, reply)
-    last, scale = _point(links, c, power_w, reply), total(c)
+    count = len(power_w)
+    response, trial_w, scratch = empty_response(links), np.empty(count), np.empty(count)
+    history, stored = _History(np.empty((_MEMORY, count)), np.empty((_MEMORY, count))), 0
+    respond(links, coefficient, power_w, response)
+    last, scale = _point(links, coefficient, power_w, response), coefficient.sum()
     for step in range(stop.steps):
-        assign(power_w, reply.power_w)
-        respond(links, c, power_w, reply)
-        if residual(links, c, power_w, reply, stop.span) <= stop.tolerance * scale:
+        assign(power_w, response.power_w)
+        respond(links, coefficient, power_w, response)
+        if optimality_gap(links, coefficient, power_w, response, stop.span) <= stop.tolerance * scale:
             return step + 1, True
-        point = _point(links, c, power_w, reply)
-        known, last = _remember(memory, known, last, point), point
-        move, length = _direction(links, point, memory, known), 1.0
-        for k in range(len(c)):
-            length = min(length, _MAX_MOVE / abs(move[k]))
-        before = log_objective_at(links, c, power_w, reply.noisy_w)
+        point = _point(links, coefficient, power_w, response)
+        stored, last = _store_step(history, stored, last, point), point
+        direction = _direction(links.first_link, point, history, stored)
+        length = min(1.0, _MAX_MOVE / np.abs(direction).max())
+        before = log_objective_given(coefficient, links.price, power_w, response.interference_plus_noise_w)
         for _ in range(8):
-            moved(links, power_w, move, length, trial_w)
-            if log_objective(links, c, trial_w, noisy_w) >= before - 1e-14 * (abs(before) + scale):
+            take_step(links, power_w, direction, length, trial_w)
+            if log_objective(links, coefficient, trial_w, scratch) >= before - 1e-14 * (abs(before) + scale):
                 assign(power_w, trial_w)
-                respond(links, c, power_w, reply)
+                respond(links, coefficient, power_w, response)
                 break
             length /= 2
         else:
-            known = 0
+            stored = 0
     return stop.steps, False
 
 
 @kernel
-def _point(links: Active, c: Floats, power_w: Floats, reply: Reply) -> _Point:
-    point = _Point(copied(power_w), np.empty(len(c)), np.empty(len(c)), np.empty(len(reply.mu)))
-    for i in range(len(reply.mu)):
+def _point(links: Active, coefficient: Floats, power_w: Floats, response: Response) -> _Point:
+    gradient, preconditioner = np.zeros(len(power_w)), np.zeros(len(power_w))
+    binding = np.empty(len(response.multiplier))
+    for i in range(len(binding)):
         sent_w = 0.0
-        for k in range(links.first[i], links.first[i + 1]):
-            spent = power_w[k] * (reply.cost[k] + reply.mu[i])
-            pinned = spent <= c[k] and power_w[k] >= links.limit_w[k] * AT_LIMIT
-            point.slope[k], point.inverse[k] = (0.0, 0.0) if pinned else (c[k] - spent, 1 / max(spent, c[k]))
+        for k in range(links.first_link[i], links.first_link[i + 1]):
+            paid = power_w[k] * (response.cost[k] + response.multiplier[i])
+            held_at_limit = paid <= coefficient[k] and power_w[k] >= links.limit_w[k] * AT_LIMIT
+            if not held_at_limit:
+                gradient[k], preconditioner[k] = coefficient[k] - paid, 1 / max(paid, coefficient[k])
             sent_w += power_w[k]
-        point.full[i] = reply.mu[i] if sent_w >= links.node_limit_w[i] * AT_LIMIT else 0.0
-    return point
+        binding[i] = response.multiplier[i] if sent_w >= links.node_limit_w[i] * AT_LIMIT else 0.0
+    return _Point(power_w.copy(), gradient, preconditioner, binding)
 
 
 @kernel(allocates=False)
-def _remember(memory: _Memory, known: int, last: _Point, point: _Point) -> int:
-    """Add the step from `last` to `point`, and return the count. New pinned or free links void it."""
-    move, fall = memory.move[known % _MEMORY], memory.fall[known % _MEMORY]
+def _store_step(history: _History, stored: int, last: _Point, point: _Point) -> int:
+    """Add the step from `last` to `point`, and return the count of steps that are now stored.
+
+    The history is void, and the count 0, once a link has met or left its limit.
+    """
+    move, drop = history.move[stored % _MEMORY], history.gradient_drop[stored % _MEMORY]
     for k in range(len(move)):
-        if (point.inverse[k] == 0.0) != (last.inverse[k] == 0.0):
+        if (point.preconditioner[k] == 0.0) != (last.preconditioner[k] == 0.0):
             return 0
-        move[k], fall[k] = np.log(point.power_w[k] / last.power_w[k]), last.slope[k] - point.slope[k]
-    return known + 1 if dot(move, fall) > 0.0 else 0
+        move[k], drop[k] = np.log(point.power_w[k] / last.power_w[k]), last.gradient[k] - point.gradient[k]
+    return stored + 1 if dot(move, drop) > 0.0 else 0
 
 
 @kernel
-def _direction(links: Active, point: _Point, memory: _Memory, known: int) -> Floats:
-    """BFGS's inverse Hessian times the slope, by two loops over the remembered moves s and falls y.
+def _direction(first_link: Ints, point: _Point, history: _History, stored: int) -> Floats:
+    """BFGS's inverse Hessian times the gradient, by the two-loop recursion over moves s and gradient drops y.
 
-    Newest first: a = s.q / s.y and q -= a * y. Then q *= inverse. Oldest first: q += (a - y.q / s.y) * s.
+    Newest first: a = s.q / s.y and q -= a * y. Then q is preconditioned. Oldest first:
+    q += (a - y.q / s.y) * s.
     """
-    q, a, oldest = copied(point.slope), np.empty(_MEMORY), max(known - _MEMORY, 0)
-    for n in range(known - 1, oldest - 1, -1):
-        s, y = memory.move[n % _MEMORY], memory.fall[n % _MEMORY]
+    q, a, oldest = point.gradient.copy(), np.empty(_MEMORY), max(stored - _MEMORY, 0)
+    for n in range(stored - 1, oldest - 1, -1):
+        s, y = history.move[n % _MEMORY], history.gradient_drop[n % _MEMORY]
         a[n % _MEMORY] = dot(s, q) / dot(s, y)
-        _add(q, -a[n % _MEMORY], y)
-    for k in range(len(q)):
-        q[k] *= point.inverse[k]
-    _keep_totals(links, point, q)
-    for n in range(oldest, known):
-        s, y = memory.move[n % _MEMORY], memory.fall[n % _MEMORY]
-        _add(q, a[n % _MEMORY] - dot(y, q) / dot(s, y), s)
-    _keep_totals(links, point, q)
+        q -= a[n % _MEMORY] * y
+    q *= point.preconditioner
+    _keep_totals(first_link, point, q)
+    for n in range(oldest, stored):
+        s, y = history.move[n % _MEMORY], history.gradient_drop[n % _MEMORY]
+        q += (a[n % _MEMORY] - dot(y, q) / dot(s, y)) * s
+    _keep_totals(first_link, point, q)
     return q
 
 
 @kernel(allocates=False)
-def _keep_totals(links: Active, point: _Point, move: Floats) -> None:
-    """Project a move so that sum(p * move) = 0 over the links of each full node."""
-    for i in range(len(point.full)):
+def _keep_totals(first_link: Ints, point: _Point, direction: Floats) -> None:
+    """Project a direction so that sum(p * direction) = 0 over the links of each node whose limit binds."""
+    for i in range(len(point.binding)):
         along, norm = 0.0, 0.0
-        for k in range(links.first[i], links.first[i + 1]):
-            along += point.power_w[k] * move[k]
-            norm += point.power_w[k] * point.inverse[k] * point.power_w[k]
-        if point.full[i] > 0.0 and norm > 0.0:
-            for k in range(links.first[i], links.first[i + 1]):
-                move[k] -= along / norm * point.inverse[k] * point.power_w[k]
-
-
-@kernel(allocates=False)
-def _add(target: Floats, factor: float, source: Floats) -> None:
-    for k in range(len(target)):
-        target[k] += factor * source[k]
+        for k in range(first_link[i], first_link[i + 1]):
+            along += point.power_w[k] * direction[k]
+            norm += point.power_w[k] * point.preconditioner[k] * point.power_w[k]
+        if point.binding[i] > 0.0 and norm > 0.0:
+            for k in range(first_link[i], first_link[i + 1]):
+                direction[k] -= along / norm * point.preconditioner[k] * point.power_w[k]

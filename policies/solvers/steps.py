@@ -1,7 +1,7 @@
-"""`portfolio`'s searches under rate steps: choose a step for each link, and send at the least power for it.
+"""`portfolio`'s search under a rate table: choose a step for each link, and send at the least power for it.
 
-Those powers solve the system direct[l] * p[l] / sinr[l] - sum over k != l of G[k, l] * p[k] = noise[l].
-If no solution is positive and within the limits, the steps cannot be had together.
+Those powers solve the linear system signal_gain[l] * p[l] / sinr[l] - sum over k != l of G[k, l] * p[k] =
+noise[l]. If its solution is not positive and within the limits, the steps are infeasible together.
 """
 
 from typing import NamedTuple
@@ -10,21 +10,22 @@ import numpy as np
 
 from netsim import Network
 from netsim.toolkit import Floats, Ints, kernel
-from policies.solvers.active import Active, disturbance, fit, objective
-from policies.solvers.greedy import force
-from policies.solvers.vectors import copied, dot
+from policies.solvers.active import Active, cross_gain, enforce_limits, interference_plus_noise, objective
+from policies.solvers.greedy import force_on
+from policies.solvers.vectors import dot
 
 _ABOVE = 1 + 1e-12  # aim so far above a step's SINR that rounding cannot miss it
-_SLACK = 1 + 1e-10  # a limit that a step only just meets must not lose it
-_EFFORT = 4000  # trials times links in one climb, so that a large network's slot stays short
-_WORTH_IT = 1 + 1e-9  # a smaller gain is rounding
+_SLACK = 1 + 1e-10  # a step that only just meets a power limit must not be lost to rounding
+_EFFORT = 4000  # trials times links in one local search, so that a large network's slot stays short
+_IMPROVED = 1 + 1e-9  # a smaller gain is rounding
 
 
 class Steps(NamedTuple):
-    """The rate table in the units of `Active`, after a step 0 that is off."""
+    """The steps that the links may take: the rate table in the units of `Active`, after a step 0 for off."""
 
-    sinr: Floats
-    rate: Floats
+    sinr: Floats  # (steps + 1,)
+    rate: Floats  # (steps + 1,)
+    group: Ints  # (links,) at most one link of a group may be on; see `Constraints`
 
 
 class _Choice(NamedTuple):
@@ -32,38 +33,44 @@ class _Choice(NamedTuple):
 
     step: Ints  # (links,)
     on: Ints  # the links above step 0
-    inverse: Floats  # (on, on), of the system's matrix
+    inverse: Floats  # (on, on), of the linear system's matrix
     power_w: Floats  # (links,)
-    value: float  # -inf if the steps cannot be had
+    value: float  # the objective; -inf if the steps are infeasible
 
 
-def steps_of(network: Network, table: Floats) -> Steps:
-    sinr, rate = table.T
-    return Steps(
-        np.append(0.0, sinr * _ABOVE / network.sinr_gap), np.append(0.0, rate / network.packets_per_nat)
-    )
+def steps_of(network: Network, group: Ints) -> Steps:
+    """The network's steps, without those that lie above its cap on the SINR."""
+    sinr, rate = network.link_model.steps.T
+    if network.max_sinr < np.inf:
+        sinr, rate = (column[network.capacity(sinr) >= rate] for column in (sinr, rate))
+    sinr, rate = sinr * _ABOVE / network.sinr_gap, rate / network.packets_per_nat
+    return Steps(np.append(0.0, sinr), np.append(0.0, rate), group)
 
 
 @kernel
 def search(links: Active, steps: Steps, starts_w: Floats, drawn: Ints) -> Floats:
-    """The best powers that a climb reaches from each start; then, by turns, from a drawn link alone, and from
-    the best so far with a drawn link forced on.
+    """The best powers that a local search reaches from each start, and then from each drawn link.
+
+    Drawn links take turns: one is a start on its own, and the next is forced on in the best answer so far.
     """
     best, best_w = 0.0, np.zeros(len(links.link))
     for turn in range(len(starts_w) + len(drawn)):
         draw = turn - len(starts_w)
-        power_w = (
-            copied(starts_w[turn]) if draw < 0 else copied(best_w) if draw % 2 else np.zeros(len(best_w))
-        )
-        if draw >= 0:
-            force(links, power_w, drawn[draw])
-        fit(links, power_w)
-        choice = _least(links, steps, _reached(links, steps, power_w))
+        if draw < 0:
+            power_w = starts_w[turn].copy()
+        else:
+            power_w = best_w.copy() if draw % 2 else np.zeros(len(best_w))
+            for k in range(len(power_w)):
+                if steps.group[k] == steps.group[drawn[draw]]:
+                    power_w[k] = 0.0
+            force_on(links, power_w, drawn[draw])
+        enforce_limits(links, power_w)
+        choice = _least_powers(links, steps, _steps_reached(links, steps, power_w))
         if choice.value > -np.inf:
-            choice = _climbed(links, steps, choice, drawn[-1] + turn if len(drawn) else 0)
+            choice = _local_search(links, steps, choice, drawn[-1] + turn if len(drawn) else 0)
         if choice.value > best:
             best, best_w = choice.value, choice.power_w
-    fit(links, best_w)
+    enforce_limits(links, best_w)
     return best_w
 
 
@@ -72,7 +79,7 @@ def values(links: Active, steps: Steps, rows_w: Floats) -> Floats:
     """The objective of each row of powers."""
     result = np.empty(len(rows_w))
     for row in range(len(rows_w)):
-        result[row] = _value(links, steps, _reached(links, steps, rows_w[row]), rows_w[row])
+        result[row] = _value(links, steps, _steps_reached(links, steps, rows_w[row]), rows_w[row])
     return result
 
 
@@ -85,7 +92,7 @@ def _value(links: Active, steps: Steps, step: Ints, power_w: Floats) -> float:
 
 
 @kernel
-def _reached(links: Active, steps: Steps, power_w: Floats) -> Ints:
+def _steps_reached(links: Active, steps: Steps, power_w: Floats) -> Ints:
     """The highest step that each link reaches at these powers."""
     step, sinr = np.zeros(len(power_w), np.int64), np.empty(len(power_w))
     objective(links, power_w, sinr)
@@ -96,39 +103,36 @@ def _reached(links: Active, steps: Steps, power_w: Floats) -> Ints:
 
 
 @kernel
-def _climbed(links: Active, steps: Steps, choice: _Choice, first: int) -> _Choice:
-    """Raise steps while that pays. Then lower each link in turn, to see if the room is worth more to others.
+def _local_search(links: Active, steps: Steps, choice: _Choice, first: int) -> _Choice:
+    """Raise steps while that gains. Then lower each link in turn, to see if others gain more than it loses.
 
     Links are first switched off, then lowered by one step, by two, and so on, until the effort is spent.
+    `first` says with which of the links that are on to begin.
     """
-    choice, failed, trials = _raised(links, steps, choice, -1), 0, _EFFORT // len(links.link) + 2
+    no_link = len(links.link)
+    choice, failed, trials = _raise_greedily(links, steps, choice, no_link), 0, _EFFORT // len(links.link) + 2
     while trials and failed < len(choice.on) * (len(steps.sinr) - 1):
         k, drop = choice.on[(first + failed) % len(choice.on)], failed // len(choice.on)
         failed += 1
         if drop < choice.step[k]:
-            lowered = _least(links, steps, _changed(choice.step, k, choice.step[k] - drop if drop else 0))
-            trial, trials = _raised(links, steps, lowered, k), trials - 1
-            if trial.value > max(choice.value * _WORTH_IT, choice.value):
-                choice, first, failed = _raised(links, steps, trial, -1), first + failed, 0
+            step = choice.step.copy()
+            step[k] = step[k] - drop if drop else 0
+            trial, trials = _raise_greedily(links, steps, _least_powers(links, steps, step), k), trials - 1
+            if trial.value > max(choice.value * _IMPROVED, choice.value):
+                choice, first, failed = _raise_greedily(links, steps, trial, no_link), first + failed, 0
     return choice
 
 
 @kernel
-def _changed(step: Ints, link: int, level: int) -> Ints:
-    new = np.zeros(len(step), np.int64)
-    for k in range(len(step)):
-        new[k] = level if k == link else step[k]
-    return new
-
-
-@kernel
-def _raised(links: Active, steps: Steps, choice: _Choice, barred: int) -> _Choice:
-    """Take the raise of one link that gains most, until none gains. `barred` keeps its step."""
+def _raise_greedily(links: Active, steps: Steps, choice: _Choice, excluded: int) -> _Choice:
+    """Raise the one link that gains most, until none gains. The link `excluded` keeps its step."""
     while choice.value > -np.inf:
-        link, level = _best_raise(links, steps, choice, barred)
+        link, level = _best_raise(links, steps, choice, excluded)
         if link < 0:
             break
-        trial = _least(links, steps, _changed(choice.step, link, level))
+        step = choice.step.copy()
+        step[link] = level
+        trial = _least_powers(links, steps, step)
         if not trial.value > choice.value:
             break
         choice = trial
@@ -136,17 +140,15 @@ def _raised(links: Active, steps: Steps, choice: _Choice, barred: int) -> _Choic
 
 
 @kernel
-def _least(links: Active, steps: Steps, step: Ints) -> _Choice:
-    """Gauss-Jordan elimination. The system has a positive solution just if every pivot is positive."""
-    on, count, power_w = np.zeros(len(step), np.int64), 0, np.zeros(len(step))
-    for k in range(len(step)):
-        if step[k]:
-            on[count], count = k, count + 1
-    on, inverse = on[:count], np.empty((count, count))
+def _least_powers(links: Active, steps: Steps, step: Ints) -> _Choice:
+    """Solve the system by Gauss-Jordan elimination. Its solution is positive just if every pivot is."""
+    on, power_w = np.nonzero(step)[0], np.zeros(len(step))
+    count = len(on)
+    inverse = np.empty((count, count))
     for m in range(count):
         for n in range(count):
-            inverse[m, n] = -links.gain[links.tx[on[n]], links.rx[on[m]]]
-        inverse[m, m] = links.direct[on[m]] / steps.sinr[step[on[m]]]
+            inverse[m, n] = -cross_gain(links.ports, on[n], on[m])
+        inverse[m, m] = links.signal_gain[on[m]] / steps.sinr[step[on[m]]]
     for j in range(count):
         pivot, inverse[j, j] = inverse[j, j], 1.0
         if not pivot > 0.0:
@@ -154,13 +156,13 @@ def _least(links: Active, steps: Steps, step: Ints) -> _Choice:
         for n in range(count):
             inverse[j, n] /= pivot
         for m in range(count):
-            if m != j:
+            if m != j and inverse[m, j] != 0.0:  # links in different bands give zeros
                 factor, inverse[m, j] = inverse[m, j], 0.0
                 for n in range(count):
                     inverse[m, n] -= factor * inverse[j, n]
     sent_w, within = np.zeros(len(links.node_limit_w)), True
     for m in range(count):
-        k, i = on[m], links.tx[on[m]]
+        k, i = on[m], links.ports.sender[on[m]]
         for n in range(count):
             power_w[k] += inverse[m, n] * links.noise_w[on[n]]
         sent_w[i] += power_w[k]
@@ -169,56 +171,72 @@ def _least(links: Active, steps: Steps, step: Ints) -> _Choice:
 
 
 @kernel
-def _best_raise(links: Active, steps: Steps, choice: _Choice, barred: int) -> tuple[int, int]:
-    """The link and the higher step that gain most while all others keep theirs, or -1.
+def _best_raise(links: Active, steps: Steps, choice: _Choice, excluded: int) -> tuple[int, int]:
+    """The link and the higher step that gain most while all others keep their steps. The link is -1 if none.
 
-    For each watt more on the link, the others must `rise` by so much, and the link hears an `echo` of that.
-    So a SINR of s takes (s * noisy - direct * p) / (direct - s * echo) watts more.
+    For each watt more on the link, the others' powers must `rise` by so much, and that comes back to the link
+    as `feedback` watts of interference. So a SINR of s takes this many watts more:
+    (s * (interference + noise) - signal_gain * p) / (signal_gain - s * feedback).
     """
-    step, on, _, power_w, _ = choice
-    noisy_w, rise, top = np.empty(len(step)), np.empty(len(on)), len(steps.sinr) - 1
-    disturbance(links, power_w, noisy_w)
-    best, best_link, best_level, last, others_w = 0.0, -1, 0, len(links.node_limit_w), 0.0
+    step, on, power_w, top = choice.step, choice.on, choice.power_w, len(steps.sinr) - 1
+    interference_plus_noise_w, rise = np.empty(len(step)), np.empty(len(on))
+    interference_plus_noise(links, power_w, interference_plus_noise_w)
+    group_on = np.zeros(len(step), np.bool_)
+    for k in on:
+        group_on[steps.group[k]] = True
+    best, best_link, best_level, last_port, others_headroom_w = 0.0, -1, 0, -1, 0.0
     for k in range(len(step)):
-        level, direct, weight = step[k], links.direct[k], links.weight[k]
-        while level < top and direct * links.limit_w[k] * _SLACK >= steps.sinr[level + 1] * noisy_w[k]:
-            level += 1  # as high as it could go if nothing echoed
-        if k == barred or weight * (steps.rate[level] - steps.rate[step[k]]) <= best:
+        if k == excluded or (group_on[steps.group[k]] and not step[k]):
             continue
-        source = -1 - k if step[k] else links.tx[k]  # the links of one sender that are off share their `rise`
-        if source != last:
-            last, others_w = source, _room(links, choice, k, rise)
-        room_w, echo, price = min(others_w, links.limit_w[k] * _SLACK - power_w[k]), 0.0, links.price[k]
+        level, signal_gain, weight = step[k], links.signal_gain[k], links.weight[k]
+        limit_w, heard_w = links.limit_w[k] * _SLACK, interference_plus_noise_w[k]
+        while level < top and signal_gain * limit_w >= steps.sinr[level + 1] * heard_w:
+            level += 1  # as high as it could go without feedback
+        if weight * (steps.rate[level] - steps.rate[step[k]]) <= best:
+            continue
+        if step[k] or links.ports.tx[k] != last_port:  # links that are off and share a port share `rise`
+            last_port = -1 if step[k] else links.ports.tx[k]
+            others_headroom_w = _headroom(links, choice, k, rise)
+        headroom_w, feedback, price = min(others_headroom_w, limit_w - power_w[k]), 0.0, links.price[k]
         for n in range(len(on)):
-            echo += links.gain[links.tx[on[n]], links.rx[k]] * rise[n]
+            feedback += cross_gain(links.ports, on[n], k) * rise[n]
             price += links.price[on[n]] * rise[n]
         for higher in range(step[k] + 1, level + 1):
             sinr = steps.sinr[higher]
-            more_w = (sinr * noisy_w[k] - direct * power_w[k]) / (direct - sinr * echo)
+            more_w = (sinr * heard_w - signal_gain * power_w[k]) / (signal_gain - sinr * feedback)
             gain = weight * (steps.rate[higher] - steps.rate[step[k]]) - price * more_w
-            if 0.0 < more_w <= room_w and gain > best:
+            if 0.0 < more_w <= headroom_w and gain > best:
                 best, best_link, best_level = gain, k, higher
     return best_link, best_level
 
 
 @kernel(allocates=False)
-def _room(links: Active, choice: _Choice, link: int, rise: Floats) -> float:
-    """Fills `rise`. Returns the watts that a link can add before a node or another link meets a limit."""
-    step, on, inverse, power_w, _ = choice
-    sender, place = links.tx[link], 0
-    for k in on:
-        place += k < link
+def _headroom(links: Active, choice: _Choice, link: int, rise: Floats) -> float:
+    """The watts that a link can add before a node or another link meets its limit. Also fills `rise`."""
+    on, inverse, power_w, sender = choice.on, choice.inverse, choice.power_w, links.ports.sender
+    if choice.step[link]:
+        place = 0
+        while on[place] != link:
+            place += 1
+        for m in range(len(on)):
+            rise[m] = inverse[m, place] / inverse[place, place] if m != place else 0.0
+    else:
+        for m in range(len(on)):
+            rise[m] = 0.0
+        for n in range(len(on)):
+            gain = cross_gain(links.ports, link, on[n])
+            if gain > 0.0:
+                for m in range(len(on)):
+                    rise[m] += inverse[m, n] * gain
+    headroom_w = np.inf
+    sent_w = node_rise = 0.0  # of one sender's links, which lie in a row
     for m in range(len(on)):
-        rise[m] = inverse[m, place] / inverse[place, place] if step[link] and m != place else 0.0
-        for n in range(0 if step[link] else len(on)):
-            rise[m] += inverse[m, n] * links.gain[sender, links.rx[on[n]]]
-    room_w = np.inf
-    sent_w = pace = 0.0  # of one sender's links, which lie in a row
-    for m in range(len(on)):
-        k, i = on[m], links.tx[on[m]]
-        if m == 0 or i != links.tx[on[m - 1]]:
-            sent_w, pace = 0.0, 1.0 if i == sender else 0.0
-        sent_w, pace = sent_w + power_w[k], pace + rise[m]
-        link_room_w = (links.limit_w[k] * _SLACK - power_w[k]) / rise[m]
-        room_w = min(room_w, link_room_w, (links.node_limit_w[i] * _SLACK - sent_w) / pace)
-    return room_w
+        k, i = on[m], sender[on[m]]
+        if m == 0 or i != sender[on[m - 1]]:
+            sent_w, node_rise = 0.0, 1.0 if i == sender[link] else 0.0
+        sent_w, node_rise = sent_w + power_w[k], node_rise + rise[m]
+        if rise[m] > 0.0:
+            headroom_w = min(headroom_w, (links.limit_w[k] * _SLACK - power_w[k]) / rise[m])
+        if node_rise > 0.0:
+            headroom_w = min(headroom_w, (links.node_limit_w[i] * _SLACK - sent_w) / node_rise)
+    return headroom_w

@@ -6,8 +6,8 @@ import netsim
 from netsim import plugins
 from netsim.config.problem_file import separate_links
 from policies.gradient_projection import _project
-from policies.solvers.active import active, spread
-from policies.solvers.coordinates import climb_coordinates
+from policies.isb import coordinate_ascent
+from policies.solvers.active import active, unpack
 from support import LIMITS, dense_sinr, random_problem, within_limits
 
 
@@ -49,8 +49,8 @@ def test_no_change_of_one_power_improves_isbs_inner_search(seed, price):
     problem = random_problem(seed, 4, side_m=(100, 1500)[seed % 2], spreading_gain=(128, 8, 1)[seed % 3])
     links = active(problem)
     packed_w = np.zeros(len(links.link))
-    assert climb_coordinates(links._replace(price=np.full(len(packed_w), price)), packed_w, 1e-3)
-    power_w = spread(problem, links.link, packed_w)
+    assert coordinate_ascent(links._replace(price=np.full(len(packed_w), price)), packed_w, 1e-3)
+    power_w = unpack(problem, links.link, packed_w)
 
     def lagrangian(power_w):
         return problem.weight @ np.log1p(dense_sinr(problem, power_w)) - price * power_w.sum()

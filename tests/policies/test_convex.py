@@ -5,7 +5,7 @@ import netsim
 import scenarios
 from netsim import plugins
 from policies.convex import SOLVERS
-from policies.solvers.active import active, loudest
+from policies.solvers.active import active, full_power
 from policies.solvers.subproblem import FINAL
 from support import LIMITS, chain, dense_sinr, random_problem, within_limits
 
@@ -104,7 +104,7 @@ def test_warm_starts_stay_valid_when_the_gains_change(limits):
 @pytest.mark.parametrize("solver", ["newton", "fixed-point", "quasi-newton"])
 def test_a_solver_that_runs_out_of_steps_says_so(solver):
     links = active(random_problem(0, 8))
-    assert SOLVERS[solver](links, links.weight, loudest(links), FINAL._replace(steps=1)) == (1, False)
+    assert SOLVERS[solver](links, links.weight, full_power(links), FINAL._replace(steps=1)) == (1, False)
 
 
 def test_an_inaccurate_answer_is_marked_in_the_trace_and_warned_of_once(monkeypatch):

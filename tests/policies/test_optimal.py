@@ -34,6 +34,7 @@ def pairs(gain, weight, noise_w, packets_per_nat=1.0):
         noise_w=np.full(2 * count, float(noise_w)),
         tx=np.arange(count),
         rx=np.arange(count) + count,
+        band=np.zeros(count, dtype=np.int64),
         max_power_w=np.ones(count),
         packets_per_nat=packets_per_nat,
     )

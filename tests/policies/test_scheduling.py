@@ -106,3 +106,25 @@ def test_the_best_schedule_lies_between_the_links_found_and_their_bound(time_lim
     assert len(links) and not clashes[np.ix_(links, links)].any()
     assert value[links].sum() <= best * (1 + 1e-12) and best <= upper_bound * (1 + 1e-12)
     assert (upper_bound == pytest.approx(best)) == (time_limit_s > 0)
+
+
+@pytest.mark.parametrize("one_band", [False, True])
+@pytest.mark.parametrize("duplex", ["half", "per-band"])
+def test_on_two_bands_max_weight_equals_brute_force_and_greedy_leaves_no_link_free(duplex, one_band):
+    scenario = ring(5, bands=2, duplex=duplex, one_band_per_link=one_band).replace(policy="greedy")
+    problem, rng = netsim.Simulation(scenario).problem, np.random.default_rng(0)
+    tx, rx, band = problem.tx, problem.rx, problem.band
+
+    def clashes(k, m):
+        if band[k] == band[m]:
+            return bool({tx[k], rx[k]} & {tx[m], rx[m]})
+        relayed = tx[k] == rx[m] or tx[m] == rx[k]
+        return (duplex == "half" and relayed) or (one_band and (tx[k], rx[k]) == (tx[m], rx[m]))
+
+    for _ in range(5):
+        problem = problem.replace(weight=rng.random(len(tx)) * (rng.random(len(tx)) < 0.8))
+        best = brute_force(problem.weight * problem.link_rates, clashes)
+        assert netsim.solve(problem, "max-weight").objective == pytest.approx(best, rel=1e-9)
+        on = np.flatnonzero(netsim.solve(problem, "greedy").power_w)
+        assert not any(clashes(*pair) for pair in combinations(on, 2))
+        assert all(any(clashes(k, m) for m in on) for k in np.flatnonzero(problem.weight))

@@ -1,42 +1,50 @@
 """Where in a box of powers a maximiser may lie.
 
-The objective is f(p) = sum(weight * ln(1 + direct * p / I)), where I is each link's noise and interference.
+The objective is f(p) = sum(weight * ln(1 + signal_gain * p / I)), where I is interference plus noise.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.toolkit import Floats, kernel
-from policies.solvers.active import Active, harm
-from policies.solvers.vectors import taken
+from netsim.toolkit import Floats, Ports, kernel
+from policies.solvers.active import Active, interference_cost, interference_plus_noise
 
 PAD = 1e-11  # intervals are widened by this share, which is far more than rounding can take from them
 
 
 class Box(NamedTuple):
-    """It has a side for every link's power, then one for every sender's total."""
+    """An interval, called a side, for every link's power, and then one for every sender's total."""
 
     lo: Floats
     hi: Floats
     limit: Floats  # the side's power limit; infinite where the other limits imply it
-    loud: Floats  # the least at which its sender could be meeting a limit; infinite on sides that do not tell
+    near_limit: Floats  # below this, the side's sender meets no limit; infinite on sides that cannot tell
 
 
 class Ranges(NamedTuple):
-    """What `measure` proves of each link, anywhere in a box."""
+    """What `bound_ranges` proves of each link, anywhere in a box."""
 
-    noisy_lo: Floats  # I
-    noisy_hi: Floats
-    outside: Floats  # the least part of I that is not from the link's own sender
+    interference_lo: Floats  # I, which includes the noise
+    interference_hi: Floats
+    outside: Floats  # the least part of I that is not from the link's own port
     cost_lo: Floats  # what a watt on it costs the others
     cost_hi: Floats
     rest_lo: Floats  # what its sender spends on its other links
     rest_hi: Floats
 
 
+@kernel(allocates=False)
+def one_port_a_sender(net: Active) -> bool:
+    """Whether all of a sender's links interfere alike, so that its total power tells its interference.
+
+    That is so on one band without antennas.
+    """
+    return net.ports.gain.shape[0] == 1 and net.ports.gain.shape[1] == len(net.node_limit_w)
+
+
 @kernel
-def blank_ranges(links: int) -> Ranges:
+def empty_ranges(links: int) -> Ranges:
     lo, hi = np.empty(links), np.empty(links)
     return Ranges(lo, hi, np.empty(links), np.empty(links), np.empty(links), np.empty(links), np.empty(links))
 
@@ -47,39 +55,38 @@ def still_on(net: Active, box: Box) -> tuple[Active, Box]:
 
     Unlike `subset`, this keeps every sender and its number.
     """
-    links, senders, count = len(net.tx), len(net.first) - 1, 0
+    links, senders, count = len(net.link), len(net.first_link) - 1, 0
     side, first = np.zeros(links + senders, np.int64), np.zeros(senders + 1, np.int64)
     for i in range(senders):
-        for k in range(net.first[i], net.first[i + 1]):
+        for k in range(net.first_link[i], net.first_link[i + 1]):
             side[count] = k
             count += box.hi[k] > 0.0
         first[i + 1] = count
     for i in range(senders):
         side[count + i] = links + i
-    link, side = side[:count], side[: count + senders]
+    link, side, ports = side[:count], side[: count + senders], net.ports
+    tx, rx, sender, receiver = ports.tx[link], ports.rx[link], ports.sender[link], ports.receiver[link]
     on = Active(
         link=link,
-        tx=taken(net.tx, link),
-        rx=taken(net.rx, link),
-        own=taken(net.own, link),
-        direct=taken(net.direct, link),
-        noise_w=taken(net.noise_w, link),
-        weight=taken(net.weight, link),
-        price=taken(net.price, link),
-        limit_w=taken(net.limit_w, link),
+        ports=Ports(ports.gain, tx, rx, sender, receiver, ports.self_gain),
+        reverse_gain=net.reverse_gain,
+        own_gain=net.own_gain[link],
+        signal_gain=net.signal_gain[link],
+        noise_w=net.noise_w[link],
+        weight=net.weight[link],
+        price=net.price[link],
+        limit_w=net.limit_w[link],
         node_limit_w=net.node_limit_w,
-        gain=net.gain,
-        gain_t=net.gain_t,
-        first=first,
+        first_link=first,
     )
-    return on, Box(taken(box.lo, side), taken(box.hi, side), taken(box.limit, side), taken(box.loud, side))
+    return on, Box(box.lo[side], box.hi[side], box.limit[side], box.near_limit[side])
 
 
 @kernel(allocates=False)
-def _agree(net: Active, box: Box, ranges: Ranges) -> bool:
+def _reconcile_totals(net: Active, box: Box, ranges: Ranges) -> bool:
     """Make links and totals agree, and bound the rest that each link's sender spends on its other links."""
-    for i in range(len(net.first) - 1):
-        begin, end, total = net.first[i], net.first[i + 1], len(net.tx) + i
+    for i in range(len(net.first_link) - 1):
+        begin, end, total = net.first_link[i], net.first_link[i + 1], len(net.link) + i
         least = most = 0.0
         for k in range(begin, end):
             ranges.rest_lo[k], ranges.rest_hi[k] = least, most
@@ -102,57 +109,71 @@ def _agree(net: Active, box: Box, ranges: Ranges) -> bool:
 
 
 @kernel
-def measure(net: Active, box: Box, ranges: Ranges) -> bool:
-    """Fill `ranges`.
+def bound_ranges(net: Active, box: Box, ranges: Ranges) -> bool:
+    """Fill `ranges`. Returns False if the box is empty."""
+    if not _reconcile_totals(net, box, ranges):
+        return False
+    links = len(net.link)
+    for k in range(links):
+        ranges.outside[k] = net.noise_w[k]
+    if one_port_a_sender(net):
+        _interference_from_totals(net, box, ranges)
+    else:
+        interference_plus_noise(net, box.lo[:links], ranges.interference_lo)
+        interference_plus_noise(net, box.hi[:links], ranges.interference_hi)
+    price_lo, price_hi = np.empty(links), np.empty(links)
+    for k in range(links):
+        low, high = ranges.interference_lo[k], ranges.interference_hi[k]
+        weak, strong = net.signal_gain[k] * box.lo[k], net.signal_gain[k] * box.hi[k]
+        price_lo[k] = net.weight[k] * weak / (high + weak) / high
+        price_hi[k] = net.weight[k] * strong / (low + strong) / low
+    interference_cost(net, price_lo, ranges.cost_lo)
+    interference_cost(net, price_hi, ranges.cost_hi)
+    return True
+
+
+@kernel
+def _interference_from_totals(net: Active, box: Box, ranges: Ranges) -> None:
+    """Bound I by the senders' totals, which is tighter than by their links. `outside` comes in as the noise.
 
     Senders are summed up to each link's own and then back down to it, so that nothing is subtracted.
-    Returns False if the box is empty.
     """
-    if not _agree(net, box, ranges):
-        return False
-    links, (senders, receivers) = len(net.tx), net.gain.shape
-    for k in range(links):
-        ranges.outside[k] = ranges.noisy_hi[k] = net.noise_w[k]
+    links, gain, rx = len(net.link), net.ports.gain[0], net.ports.rx
+    senders, receivers = gain.shape
+    outside_hi = net.noise_w.copy()
     for downwards in range(2):
         heard_lo, heard_hi = np.zeros(receivers), np.zeros(receivers)
         for step in range(senders):
             i = senders - 1 - step if downwards else step
-            for k in range(net.first[i], net.first[i + 1]):
-                ranges.outside[k] += heard_lo[net.rx[k]]
-                ranges.noisy_hi[k] += heard_hi[net.rx[k]]
+            for k in range(net.first_link[i], net.first_link[i + 1]):
+                ranges.outside[k] += heard_lo[rx[k]]
+                outside_hi[k] += heard_hi[rx[k]]
             least, most = box.lo[links + i], box.hi[links + i]
             for j in range(receivers if most > 0.0 else 0):
-                heard_lo[j] += net.gain[i, j] * least
-                heard_hi[j] += net.gain[i, j] * most
-    toll_lo, toll_hi = np.empty(links), np.empty(links)
+                heard_lo[j] += gain[i, j] * least
+                heard_hi[j] += gain[i, j] * most
     for k in range(links):
-        low = ranges.outside[k] + net.own[k] * ranges.rest_lo[k]
-        high = ranges.noisy_hi[k] + net.own[k] * ranges.rest_hi[k]
-        weak, strong = net.direct[k] * box.lo[k], net.direct[k] * box.hi[k]
-        ranges.noisy_lo[k], ranges.noisy_hi[k] = low, high
-        toll_lo[k] = net.weight[k] * weak / (high + weak) / high
-        toll_hi[k] = net.weight[k] * strong / (low + strong) / low
-    harm(net, toll_lo, ranges.cost_lo)
-    harm(net, toll_hi, ranges.cost_hi)
-    return True
+        ranges.interference_lo[k] = ranges.outside[k] + net.own_gain[k] * ranges.rest_lo[k]
+        ranges.interference_hi[k] = outside_hi[k] + net.own_gain[k] * ranges.rest_hi[k]
 
 
 @kernel(allocates=False)
 def contract(net: Active, box: Box, ranges: Ranges) -> float:
-    """Shrink a measured box around the points that meet the optimality conditions.
+    """Shrink a box, whose `ranges` are known, around the points that meet the KKT conditions.
 
-    At a maximiser p = clip(weight / (cost + mu) - I / direct, 0, limit), where mu >= 0 is the multiplier
-    of the sender's limit. It also meets some limit, since raising all powers together raises every SINR.
-    Returns the largest share cut from a side, or infinity if nothing is left.
+    At a maximiser p = clip(weight / (cost + mu) - I / signal_gain, 0, limit), where mu >= 0 is the
+    multiplier of the sender's limit. It also meets some limit, since raising all powers together raises
+    every SINR. Returns the largest share cut from a side, or infinity if nothing is left.
     """
-    links, cut = len(net.tx), 0.0
-    for i in range(len(net.first) - 1):
+    links, cut = len(net.link), 0.0
+    for i in range(len(net.first_link) - 1):
         mu_lo = mu_hi = 0.0
         if box.hi[links + i] >= box.limit[links + i]:
             ceiling = np.inf
-            for k in range(net.first[i], net.first[i + 1]):
-                most = net.weight[k] / (ranges.noisy_lo[k] / net.direct[k] + box.lo[k]) * (1 + PAD)
-                least = net.weight[k] / (ranges.noisy_hi[k] / net.direct[k] + box.hi[k]) * (1 - PAD)
+            for k in range(net.first_link[i], net.first_link[i + 1]):
+                weight, gain = net.weight[k], net.signal_gain[k]
+                most = weight / (ranges.interference_lo[k] / gain + box.lo[k]) * (1 + PAD)
+                least = weight / (ranges.interference_hi[k] / gain + box.hi[k]) * (1 - PAD)
                 mu_hi = max(mu_hi, most - ranges.cost_lo[k])
                 if box.lo[k] > 0.0:
                     ceiling = min(ceiling, most - ranges.cost_lo[k])
@@ -163,14 +184,10 @@ def contract(net: Active, box: Box, ranges: Ranges) -> float:
                 return np.inf
             if mu_lo > 0.0:
                 box.lo[links + i] = box.limit[links + i]
-        for k in range(net.first[i], net.first[i + 1]):
-            lo, hi = box.lo[k], box.hi[k]
-            least = (
-                net.weight[k] * (1 - PAD) / (ranges.cost_hi[k] + mu_hi) - ranges.noisy_hi[k] / net.direct[k]
-            )
-            most = (
-                net.weight[k] * (1 + PAD) / (ranges.cost_lo[k] + mu_lo) - ranges.noisy_lo[k] / net.direct[k]
-            )
+        for k in range(net.first_link[i], net.first_link[i + 1]):
+            lo, hi, weight, gain = box.lo[k], box.hi[k], net.weight[k], net.signal_gain[k]
+            least = weight * (1 - PAD) / (ranges.cost_hi[k] + mu_hi) - ranges.interference_hi[k] / gain
+            most = weight * (1 + PAD) / (ranges.cost_lo[k] + mu_lo) - ranges.interference_lo[k] / gain
             least, most = max(lo, min(least, box.limit[k])), min(hi, max(most, 0.0))
             if least > most:
                 return np.inf
