@@ -1,17 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PYTEST := $(BIN)/pytest -n auto --dist worksteal --durations 10
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow test-release kernels lint bench
 
 demo: $(INSTALLED)  ## A mesh under plain and planned back-pressure, and a report of the two
 	$(BIN)/python -m netsim.cli.demo
 
-test: $(INSTALLED)
-	$(BIN)/pytest -n auto --dist worksteal
+test: kernels  ## The quick tests, and the examples in docstrings
+	$(PYTEST)
 
-test-slow: $(INSTALLED)  ## Table I, the installs, and other checks that take minutes
-	$(BIN)/pytest -m "slow and not release" -n auto --dist worksteal
+test-slow: kernels  ## The manual, the installs, and a sample of each long check. CI runs these too
+	$(PYTEST) -m "slow and not release"
+
+test-release: kernels  ## Whole error-rate tables, full studies, and every test at the lowest versions
+	$(PYTEST) -m release
+
+kernels: $(INSTALLED)  ## Compile once, before the tests' workers start
+	$(BIN)/python tests/compile_kernels.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

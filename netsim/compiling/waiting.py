@@ -30,27 +30,28 @@ def overhead_s() -> float:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    """Logs each module whose kernels are compiled. In a terminal, a progress bar also names the kernel.
+    """Logs each built-in kernel that a run waits for. In a terminal, a progress bar also names its callees.
 
     Numba compiles a kernel's callees in the middle of it, so the events nest. Loading from disk sends none.
     """
 
     def __init__(self) -> None:
         self._depth = 0
-        self._logged: set[str] = set()
+        self._first = True
         self._outermost = ExitStack()
 
     def on_start(self, started: Any) -> None:
         if (compiling := started.data["dispatcher"]) not in hashes:
             return
+        name = f"{compiling.__module__}.{compiling.__name__}"
         self._depth += 1
         if self._depth == 1:
-            self._log(compiling.__module__)
+            self._log(name)
             self._show = self._outermost.enter_context(progress_bar("Compiling", None, wanted=True))
             if gc.isenabled():  # compiling makes millions of objects, and collections would walk them all
                 gc.disable()
                 self._outermost.callback(gc.enable)
-        self._show(0, f"Compiling {compiling.__module__}.{compiling.__name__}")
+        self._show(0, f"Compiling {name}")
 
     def on_end(self, ended: Any) -> None:
         if ended.data["dispatcher"] in hashes:
@@ -58,11 +59,10 @@ class _Announcer(event.Listener):  # type: ignore[misc]
             if self._depth == 0:
                 self._outermost.close()
 
-    def _log(self, module: str) -> None:
-        if module not in self._logged:
-            advice = "" if self._logged else ". The first run can take a minute; later runs reuse the result."
-            logging.getLogger("netsim").info("Compiling %s%s", module, advice)
-            self._logged.add(module)
+    def _log(self, name: str) -> None:
+        advice = ". The first run can take a minute; later runs reuse the result." if self._first else ""
+        logging.getLogger("netsim").info("Compiling %s%s", name, advice)
+        self._first = False
 
 
 event.register("numba:compiler_lock", overhead)

@@ -132,7 +132,7 @@ def test_a_read_only_wheel_runs_and_keeps_its_compiled_code_at_home(read_only):
     (package,) = read_only.venv.glob("lib/*/site-packages/netsim")
     assert "Permission denied" in read_only.run(f"touch '{package}/probe'", code=1).stderr
     read_only.check_first_steps()
-    assert any(read_only.home.rglob("*.code"))
+    assert any(read_only.home.rglob("*.nbc"))
 
 
 def test_a_git_url_runs(from_git):
