@@ -1,38 +1,83 @@
-"""Weight rules that know the shortest paths, where a link is as long as 1 / its capacity alone."""
+"""Weight rules that know the shortest paths. A link's length is the time it takes to deliver a packet."""
 
-from functools import lru_cache
 from math import inf
 from numbers import Real
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from netsim import InputError, Network, WeightRule
-from netsim.toolkit import Floats, Ints, State
+from netsim.toolkit import Floats, State
+from policies.paths import airtime, distances, quickest_paths, shortest_paths
 
-# For conflict graphs. Chosen on random ones of 100 nodes; values nearby move the delay by a few per cent.
-_HOP, _STRETCH, _ROUNDS, _SLOPE, _BEND = 3, 30, 16, 0.5, 0.75
+# The bias on a conflict graph. These were chosen on random graphs of 100 nodes, where values nearby move the
+# delay by a few per cent.
+_HOP_LENGTH = 3  # added to each link's length, in airtimes of a link of the mean rate
+_CONGESTION_COST = 30  # the airtime at the node that most paths cross counts this many times more
+_CONGESTION_ROUNDS = 16  # of routing and counting the paths at each node
+_SLOPE = 0.5  # of the height at the median distance, in squares of the mean rate
+_EXPONENT = 0.75  # the height grows as this power of the distance
+
+# A network is the same object for as long as its channel holds, so its bias is worked out once.
+_HEIGHT_DROPS: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
 
 
 def shortest_path(queues: Floats, network: Network, *, bias: float = 2.0) -> Floats:
     """Differential backlog with a bias towards the shortest path, for low delay.
 
-    Each backlog gains `bias` times a height, in packets, that rises with the node's distance to the flow's
-    destination. Each weight is then scaled by min(1, queue / capacity), so that a nearly empty queue does
-    not claim the channel. A shared link of a conflict graph weighs as much as all the flows that it carries.
-    queues: (nodes, flows). Returns (links, flows).
+    Each node has a height for each flow, in packets, that rises with its distance from the flow's nearest
+    destination. A link's weight is the drop in backlog across it, plus `bias` times the drop in height. The
+    weight is then scaled by min(1, queue / link rate), so that a nearly empty queue does not claim the
+    channel. On a conflict graph with `link_sharing`, a link weighs as much as all the flows that it carries.
+
+    Parameters
+    ----------
+    queues : ndarray of shape (nodes, flows)
+        The backlogs, in packets.
+    network : Network
+        The network of this slot.
+    bias : float, default 2.0
+        The factor on the heights, 0 or more.
+
+    Returns
+    -------
+    ndarray of shape (links, flows)
+        The weights.
     """
     if isinstance(bias, bool) or not isinstance(bias, Real) or not 0 <= bias < inf:
         raise InputError(f"Weight rule 'shortest-path': option bias is {bias!r}. Give a number, 0 or more.")
-    nearer = _nearer(network if network.cliques is None else network.mean)
+    conflict_graph = not network.link_model.uses_sinr
+    height_drop = _height_drop(network.mean if conflict_graph else network)
     capacity = np.where(network.capacity_alone > 0, network.capacity_alone, inf)  # no rate, so no weight
     held = queues[network.tx]
     filled = np.minimum(held / capacity[:, None], 1.0)
-    weight: Floats = np.maximum(held - queues[network.rx] + bias * nearer, 0.0) * filled
-    return _together(weight, filled) if network.link_sharing and network.cliques is not None else weight
+    weight: Floats = np.maximum(held - queues[network.rx] + bias * height_drop, 0.0) * filled
+    return _for_shared_links(weight, filled) if network.link_sharing and conflict_graph else weight
 
 
-def _together(weight: Floats, filled: Floats) -> Floats:
-    """Each link's weights, raised until the largest is their sum: pro rata, if their queues overfill it.
+class FixedRoute(WeightRule):
+    """Differential backlog on each flow's shortest path alone: back-pressure schedules, and does not route.
+
+    Each node sends a flow to one neighbour, in any band, on the way to the flow's nearest destination. Paths
+    follow the mean gains, so they hold under fading, and change with a failure, a repair or a move.
+    """
+
+    _routed: Network | None = None
+
+    def weigh(self, state: State) -> Floats:
+        network, queues = state.mean_network, state.queues
+        if network is not self._routed:
+            first_link = quickest_paths(network).first_link
+            next_node = np.where(first_link >= 0, network.rx[first_link], -1)
+            self._routed, self._hops = network, np.nonzero(next_node[network.tx] == network.rx[:, None])
+        link, flow = self._hops
+        weight = np.zeros((len(network.tx), len(network.flows)))
+        weight[link, flow] = np.maximum(queues[network.tx[link], flow] - queues[network.rx[link], flow], 0.0)
+        return weight
+
+
+def _for_shared_links(weight: Floats, filled: Floats) -> Floats:
+    """Raise each link's weights until the largest is their sum, or its share if the queues overfill the link.
 
     That needs the link to run at its capacity. Under SINR it may carry one flow alone, and queues would grow.
     """
@@ -42,88 +87,56 @@ def _together(weight: Floats, filled: Floats) -> Floats:
     return np.asarray(weight * np.divide(joint, best, out=np.ones_like(best), where=joint > best))
 
 
-class FixedRoute(WeightRule):
-    """Differential backlog on each flow's shortest path alone: back-pressure schedules, and does not route.
+def _height_drop(network: Network) -> Floats:
+    """(links, flows) The sender's height less the receiver's.
 
-    Paths follow the mean gains, so they hold under fading, and change with a failure, a repair or a move.
+    It is 0 where the sender has no path, and hugely negative where only the receiver has none.
     """
-
-    _routed: Network | None = None
-
-    def weigh(self, state: State) -> Floats:
-        network, queues = state.mean_network, state.queues
-        if network is not self._routed:
-            next_hop = paths(network)[1]
-            self._routed, self._hops = network, np.nonzero(next_hop[network.tx] == network.rx[:, None])
-        link, flow = self._hops
-        weight = np.zeros((len(network.tx), len(network.flows)))
-        weight[link, flow] = np.maximum(queues[network.tx[link], flow] - queues[network.rx[link], flow], 0.0)
-        return weight
-
-
-@lru_cache(maxsize=1)  # a network is the same object for as long as its channel holds
-def _nearer(network: Network) -> Floats:
-    """(links, flows) By how many packets of height each link brings each flow nearer: 0 with no path left."""
-    height = _height_under_sinr(network) if network.cliques is None else _height_under_conflicts(network)
-    with np.errstate(invalid="ignore"):
-        nearer = height[network.tx] - height[network.rx]
-    return np.nan_to_num(nearer, nan=0.0, posinf=0.0, neginf=-1e100)
+    if (drop := _HEIGHT_DROPS.get(network)) is None:
+        height = (_height_under_sinr if network.link_model.uses_sinr else _height_under_conflicts)(network)
+        with np.errstate(invalid="ignore"):
+            drop = height[network.tx] - height[network.rx]
+        drop = _HEIGHT_DROPS[network] = np.nan_to_num(drop, nan=0.0, posinf=0.0, neginf=-1e100)
+    return drop
 
 
 def _height_under_sinr(network: Network) -> Floats:
     """A hop must be worth about what a link moves at once, and interference holds that near one unit."""
-    unit = network.rate_scale if network.rate_table is None else network.packets_per_nat
-    return unit**2 * paths(network)[0]
+    unit = network.packets_per_nat if len(network.link_model.steps) else network.rate_scale
+    return unit**2 * distances(network, airtime(network))
 
 
 def _height_under_conflicts(network: Network) -> Floats:
     """A link moves up to its full rate at once, so the unit is the mean rate.
 
     A hop holds its ends for a whole slot however fast it is, so each adds to the distance. The
-    slope is steeper near the destination: serving first what is nearly home shortens queues.
+    slope is steeper near the destination: serving first what has nearly arrived shortens queues.
     """
     rates = network.capacity_alone[network.usable & (network.capacity_alone > 0)]
     unit = rates.mean() if len(rates) else 1.0
-    distance = paths(network, _crowded(network, _HOP / unit))[0]
+    distance = distances(network, _congested_lengths(network, _HOP_LENGTH / unit))
     reached = distance[(distance > 0) & (distance < inf)]
-    typical = np.median(reached) if len(reached) else 1.0
-    slope = _SLOPE * unit**2  # at the typical distance
-    return np.asarray(slope * typical * (distance / typical) ** _BEND / _BEND)
+    median = np.median(reached) if len(reached) else 1.0
+    slope = _SLOPE * unit**2
+    return np.asarray(slope * median * (distance / median) ** _EXPONENT / _EXPONENT)
 
 
-def _crowded(network: Network, hop: float) -> Floats:
-    """The links' lengths: `hop` plus their airtime, which counts for more at nodes that many paths cross.
+def _congested_lengths(network: Network, hop_length: float) -> Floats:
+    """(links,) `hop_length` plus each link's airtime, which counts for more at nodes that many paths cross.
 
-    Sources are not known, so every node sends to each destination. Each round routes them by the crowding
-    of the rounds so far, which spreads them until only true bottlenecks stay crowded.
+    Sources are not known, so every node sends to each destination. Each round routes them by the congestion
+    of the rounds so far, which spreads them until only true bottlenecks stay congested.
     """
-    crossings, airtime = np.zeros(len(network.ids)), _airtime(network)
-    length = hop + airtime
-    for _ in range(_ROUNDS):
-        next_hop = paths(network, length)[1]
-        node, flow = np.nonzero(next_hop >= 0)
-        while len(node):
-            ahead = next_hop[node, flow]
+    crossings, slots = np.zeros(len(network.ids)), airtime(network)
+    length = hop_length + slots
+    for _ in range(_CONGESTION_ROUNDS):
+        first_link = shortest_paths(network, length, network.absorbs).first_link
+        node, flow = np.nonzero(first_link >= 0)
+        while len(node):  # all the paths take one hop together
+            ahead = network.rx[first_link[node, flow]]
             crossings += np.bincount(np.append(node, ahead), minlength=len(crossings))
-            going = next_hop[ahead, flow] >= 0
-            node, flow = ahead[going], flow[going]
-        stretch = 1 + _STRETCH * (crossings / max(crossings.max(), 1)) ** 2
-        length = hop + airtime * (stretch[network.tx] + stretch[network.rx]) / 2
+            going_on = first_link[ahead, flow] >= 0
+            node, flow = ahead[going_on], flow[going_on]
+        cost = 1 + _CONGESTION_COST * (crossings / max(crossings.max(), 1)) ** 2
+        length = hop_length + slots * (cost[network.tx] + cost[network.rx]) / 2
     return length
-
-
-def _airtime(network: Network) -> Floats:
-    return 1 / np.maximum(network.capacity_alone, 1e-100)
-
-
-def paths(network: Network, length: Floats | None = None) -> tuple[Floats, Ints]:
-    """(nodes, flows) twice: the distance to the destination, and the next node, negative if there is none."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import dijkstra
-
-    on, nodes = network.usable & (network.capacity_alone > 0), len(network.ids)
-    length = _airtime(network) if length is None else length
-    backwards = csr_array((length[on], (network.rx[on], network.tx[on])), shape=(nodes, nodes))
-    sinks, sink = np.unique(network.destination, return_inverse=True)
-    distance, next_hop = dijkstra(backwards, indices=sinks, return_predecessors=True)
-    return distance[sink].T, next_hop[sink].T.astype(np.int64)

@@ -1,6 +1,7 @@
-"""The bracket on a scenario's capacity."""
+"""`capacity`: a lower and an upper bound on the total rate that a scenario's network can carry."""
 
 import dataclasses
+import math
 import time
 import warnings
 from numbers import Real
@@ -9,17 +10,22 @@ import numpy as np
 import pandas as pd
 
 from analysis.bounds import tables
-from analysis.bounds.upper import best_slot, cuts
+from analysis.bounds.cuts import cut_bound
+from analysis.bounds.duality import ROUNDING, Bracket, bound_slot
 from netsim.arrays import Floats
 from netsim.config.build import build
 from netsim.config.features import refuse
 from netsim.config.scenario import Scenario, located
 from netsim.errors import InputError, NetsimWarning
 from netsim.model.network import Network, backed_off
+from policies.paths import expected_rates, quickest_paths
 from policies.planning.cache import plan_for
-from policies.planning.demand import Demand, pressure
-from policies.planning.links import quickest, restricted, working
+from policies.planning.demand import Demand, link_weights
 from policies.planning.planner import Planner
+
+# Shares of the time limit by which each stage must end, so that the next has some time too.
+_INITIAL_SOLUTION_BY, _COLUMN_GENERATION_BY = 0.5, 0.9
+_COARSEST_TOLERANCE = 1e-3  # of column generation, which is cheap enough to run this far for any caller
 
 _FIXED = "It needs a channel that does not change. Remove that key, or measure a policy with max-rate."
 REFUSED = {
@@ -32,12 +38,27 @@ REFUSED = {
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Capacity:
-    """The highest total rate that any policy could carry lies from `lower` to `upper` packets a slot.
+    """Bounds on the highest total rate that any policy could carry, and the plan that reaches the lower one.
 
-    schedule: `mode`, `share`, `tx`, `rx`, `power_w`, `rate`. A mode holds for `share` of the slots.
-    routes: `flow`, `tx`, `rx`, `rate`. What each flow sends on each link, on average, at a total of `lower`.
-    limiting_links: `tx`, `rx`, `price`, `rate`. Were a link 1% faster, `lower` would gain up to `price` %.
-    limiting_nodes: `node`, `price`. A node has half of the price of each of its links. Prices add up to 1.
+    Attributes
+    ----------
+    lower : float
+        Packets a slot that the network can carry: `schedule` and `routes` show how.
+    upper : float
+        Packets a slot that no policy can pass. It is only what could be proven, and under SINR it is far
+        above the capacity on networks of more than about a dozen nodes.
+    schedule : DataFrame
+        Columns `mode`, `share`, `tx`, `rx`, `power_w` and `rate`, and `band` if there are several. A mode is
+        a set of links that send together, and it holds for `share` of the slots. A link's `rate` is the
+        packets that arrive in such a slot on average, so it includes the delivery ratio.
+    routes : DataFrame
+        Columns `flow`, `tx`, `rx` and `rate`: the packets a slot that each flow sends from one node to the
+        next, in all bands together, when the total is `lower`.
+    limiting_nodes : DataFrame
+        Columns `node` and `price`. A node has half of the price of each of its links.
+    limiting_links : DataFrame
+        Columns `tx`, `rx`, `price` and `rate`. If a link were 1% faster in every band, `lower` would gain up
+        to `price` per cent. The prices add up to 1.
     """
 
     lower: float
@@ -57,42 +78,89 @@ class Capacity:
 
 
 def capacity(scenario: Scenario, *, time_limit_s: float = 60.0, tolerance: float = 1e-3) -> Capacity:
-    """Bracket the total rate that any policy could carry, with the flows in the mix of their mean rates.
+    """Bound the total rate that any policy could carry, with the flows in the mix of their mean rates.
 
-    It stops when `gap` is within `tolerance`, or after `time_limit_s`. Either way both ends are proven.
-    Compilation, on first use, does not count towards the limit.
+    It stops when the two bounds meet, when neither is moving, or at the time limit. Both are proven however
+    it stops.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Its channel must be fixed. Its policy and its weight rule play no part.
+    time_limit_s : float, default 60
+        Seconds, not counting compilation on first use. A slow proof is given up early if it would barely
+        narrow the gap within this time.
+    tolerance : float, default 0.001
+        The bounds have met when upper / lower - 1 is this small.
+
+    Returns
+    -------
+    Capacity
+        `lower` and `upper` in packets a slot, and the plan that carries `lower`.
+
+    Examples
+    --------
+    A relay cannot receive and send at once, so two hops of rates 2 and 6 carry 1 / (1/2 + 1/6):
+
+    >>> import analysis, netsim
+    >>> line = {"interference": "node", "link_rates": [[1, 2, 2.0], [2, 3, 6.0]]}
+    >>> flow = {"source": 1, "destination": 3, "rate": 1.0}
+    >>> found = analysis.capacity(netsim.Scenario(network=line, flows=[flow]))
+    >>> round(found.lower, 3), round(found.upper, 3)
+    (1.5, 1.5)
     """
     for name, value in ("time_limit_s", time_limit_s), ("tolerance", tolerance):
         if isinstance(value, bool) or not isinstance(value, Real) or not value > 0:
             raise InputError(f"{name} is {value!r}; give a number above 0.")
     refuse(scenario, "capacity", REFUSED)
-    deadline = time.monotonic() + time_limit_s
+    began = time.monotonic()
     network, offered = _offered(scenario)
-    deadline += _compile(network)
-    demand = Demand.of(offered, network.destination)
-    planner = Planner(network, demand, pivots=np.inf, deadline=deadline - 0.5 * time_limit_s)
-    planner.refine(min(tolerance, 1e-3), deadline - 0.1 * time_limit_s)
-    upper = min(cuts(network, demand, deadline))
-    if network.cliques is not None:
-        upper = min(upper, best_slot(network, pressure(network, planner.opening.price), 0.0, deadline)[0])
-    while upper > planner.rate * (1 + tolerance) and planner.rate and time.monotonic() < deadline:
-        weight = pressure(network, planner.price)
-        bound, power_w = best_slot(network, weight, planner.rate * tolerance / 2, deadline)
-        upper = min(upper, bound)
-        if upper <= planner.rate * (1 + tolerance) or planner.warning or not planner.offer(power_w):
-            break
-        planner.refine(min(tolerance, 1e-3), deadline)
+    began += _compile(network)
+
+    demand = Demand.of(offered, network.absorbs)
+    planner = Planner(network, demand, pivots=math.inf, deadline=began + _INITIAL_SOLUTION_BY * time_limit_s)
+    planner.generate_columns(
+        min(tolerance, _COARSEST_TOLERANCE), began + _COLUMN_GENERATION_BY * time_limit_s
+    )
+    upper = _prove_upper_bound(network, demand, planner, tolerance, began + time_limit_s)
     if planner.warning:
         warnings.warn(f"capacity: {planner.warning}", NetsimWarning, stacklevel=2)
+
     plan = planner.plan()
-    found = tables.schedule(network, plan), tables.routes(network, plan), *tables.limits(network, plan)
-    return Capacity(plan.rate, upper, *found)
+    schedule, routes = tables.schedule(network, plan), tables.routes(network, plan)
+    return Capacity(plan.rate, upper, schedule, routes, *tables.bottlenecks(network, plan))
 
 
 def planned_rate(scenario: Scenario) -> float:
-    """The total rate of the plan that `weights = "planned"` makes, before any fading, movement or failure."""
+    """The total rate of a quick plan, made with no clock, before any fading, movement or failure."""
     network, offered = _offered(scenario)
     return plan_for(network, offered).plan.rate * network.rate_scale
+
+
+def _prove_upper_bound(
+    network: Network, demand: Demand, planner: Planner, tolerance: float, deadline: float
+) -> float:
+    """The lowest bound that can be proven. The planner gets each better schedule that the proof comes upon.
+
+    This is column generation with exact pricing, so the bounds meet if every search ends. Once one does not,
+    another at much the same prices would not either, and neither bound would move.
+    """
+    upper = min(planner.upper_bound * ROUNDING, cut_bound(network, demand, deadline))
+    if not network.link_model.uses_sinr and upper > planner.rate * (1 + tolerance):
+        # The relaxation's prices are nearly the best, and steadier than the master's.
+        weight = link_weights(network, planner.initial.price)
+        upper = min(upper, bound_slot(network, weight, 0.0, deadline).upper_bound)
+
+    while 0 < planner.rate * (1 + tolerance) < upper and time.monotonic() < deadline:
+        weight, gap = link_weights(network, planner.price), planner.rate * tolerance / 2
+        found = bound_slot(network, weight, gap, deadline, known=Bracket(planner.rate, upper))
+        upper = min(upper, found.upper_bound)
+        if upper <= planner.rate * (1 + tolerance) or planner.warning or not planner.offer(found.best):
+            break
+        planner.generate_columns(min(tolerance, _COARSEST_TOLERANCE), deadline)
+        if not found.finished:
+            break
+    return upper
 
 
 def _offered(scenario: Scenario) -> tuple[Network, Floats]:
@@ -105,8 +173,7 @@ def _offered(scenario: Scenario) -> tuple[Network, Floats]:
     with located(scenario):
         if not offered.any():
             raise InputError("the flows offer no traffic, so they have no mix. Give one a rate.")
-        sinks, column = np.unique(network.destination, return_inverse=True)
-        for node, flow in np.argwhere((offered > 0) & np.isinf(quickest(network, sinks).distance[:, column])):
+        for node, flow in np.argwhere((offered > 0) & np.isinf(quickest_paths(network).distance)):
             raise InputError(
                 f"flow {network.flows[flow]!r} has no path from node {network.ids[node]!r} over links "
                 "with a rate above 0. Raise the power, add a lower step, or choose other nodes."
@@ -116,10 +183,10 @@ def _offered(scenario: Scenario) -> tuple[Network, Floats]:
 
 def _compile(network: Network) -> float:
     """Plan and bound one link, which calls every compiled search. Returns the seconds that it took."""
-    began, one = time.monotonic(), restricted(network, np.flatnonzero(working(network))[:1])
-    offered = np.eye(len(one.ids))[one.tx].T
-    one = dataclasses.replace(one, flows=("",), destination=one.rx)
-    planner = Planner(one, Demand.of(offered, one.destination), effort=1e-9, pivots=np.inf)
-    planner.refine()
-    best_slot(one, np.ones(1), 1.0, 0.0)
+    began, one_link = time.monotonic(), network.restricted(np.flatnonzero(expected_rates(network))[:1])
+    nodes = np.arange(len(network.ids))[:, None]
+    one_link = dataclasses.replace(one_link, flows=("",), absorbs=nodes == one_link.rx)
+    demand = Demand.of((nodes == one_link.tx).astype(np.float64), one_link.absorbs)
+    Planner(one_link, demand, effort=1e-9).generate_columns(_COARSEST_TOLERANCE)
+    bound_slot(one_link, np.ones(1), gap=1.0, deadline=0.0)
     return time.monotonic() - began

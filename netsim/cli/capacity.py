@@ -10,6 +10,7 @@ from netsim.cli import common
 from netsim.display import show_table
 
 SHOWN = 5  # nodes, and as many links
+LOOSE_GAP = 0.25  # a wider one needs a word of explanation
 
 
 def capacity(
@@ -21,7 +22,7 @@ def capacity(
     details: Annotated[bool, typer.Option("--details", help="Show the schedule and the routes.")] = False,
     as_json: common.AsJson = False,
 ) -> None:
-    """Bracket the total rate that any policy could carry, and say what limits it."""
+    """Find a total rate that the network can carry, and prove one that no policy can pass."""
     import analysis
     from netsim.config.units import bits_a_packet
 
@@ -44,16 +45,25 @@ def capacity(
         if bits := bits_a_packet(loaded):
             mbps = bits / (loaded.slot_s or 1.0) / 1e6
             print(f"That is {found.lower * mbps:.4g} to {found.upper * mbps:.4g} Mbit/s.")
-        print("\nWhat limits it most, as shares of the whole price:")
-        print("  nodes:", _dearest((row["node"], row["price"]) for row in tables["limiting_nodes"]))
+        print("lower: the schedule and routes that were found carry this much (see --details).")
+        print("upper: it is proven that no policy carries more.")
+        if found.gap > LOOSE_GAP:
+            print(
+                "The capacity lies between them. A gap this wide means that the proof is loose, as it is on "
+                "all but small networks, so measure policies against lower."
+            )
+        print("\nWhat limits lower most. A link that is 1% faster would add up to this share of 1%:")
+        print("  nodes:", _highest_prices((row["node"], row["price"]) for row in tables["limiting_nodes"]))
         print(
             "  links:",
-            _dearest((f"{row['tx']} -> {row['rx']}", row["price"]) for row in tables["limiting_links"]),
+            _highest_prices(
+                (f"{row['tx']} -> {row['rx']}", row["price"]) for row in tables["limiting_links"]
+            ),
         )
         for name in ("schedule", "routes") if details else ():
             print()
             show_table(tables[name], name.capitalize())
 
 
-def _dearest(priced: Iterable[tuple[str, float]]) -> str:
+def _highest_prices(priced: Iterable[tuple[str, float]]) -> str:
     return ", ".join(f"{name} ({price:.0%})" for name, price in islice(priced, SHOWN))

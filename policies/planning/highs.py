@@ -2,23 +2,23 @@
 
 import math
 import time
-from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from netsim.toolkit import Floats, Ints
 
-_Method = dict[str, str | int]
-WARM: _Method = {"solver": "simplex", "simplex_strategy": 4}  # primal: new columns keep an answer feasible
-COLD: _Method = {"solver": "simplex", "simplex_strategy": 1}  # dual
-RETRIES: tuple[_Method, ...] = COLD, {"solver": "ipm"}  # after a numerical failure, from scratch
+_Options = dict[str, str | int]
+_PRIMAL_SIMPLEX: _Options = {"solver": "simplex", "simplex_strategy": 4}
+_DUAL_SIMPLEX: _Options = {"solver": "simplex", "simplex_strategy": 1}
+_INTERIOR_POINT: _Options = {"solver": "ipm"}
 
 
-class Outcome(Enum):
-    SOLVED = auto()
-    SPENT = auto()  # the time or the allowance of pivots ran out
-    FAILED = auto()  # HiGHS gave up, by every method
+class Optimum(NamedTuple):
+    value: Floats  # (columns,)
+    reduced_cost: Floats  # (columns,)
+    row_dual: Floats  # (rows,)
 
 
 class LinearProgram:
@@ -27,12 +27,12 @@ class LinearProgram:
     def __init__(self, pivots: float) -> None:
         import highspy
 
-        self._highs, self._pivots, self._method = highspy.Highs(), pivots, COLD
+        self._highs, self._pivots, self._method = highspy.Highs(), pivots, _DUAL_SIMPLEX
         self._highs.setOptionValue("output_flag", False)
-        self.outcome, self.status = Outcome.SOLVED, ""  # of the last solve; the second in HiGHS's words
+        self.failure = ""  # in HiGHS's words, if it gave up on the last solve by every method
 
     def add_row(self, least: float, most: float = math.inf, entries: ArrayLike = ()) -> int:
-        """`entries` has one for each column so far, or none."""
+        """Returns the row's number. `entries` has one for each column so far, or none."""
         columns = np.flatnonzero(entries)
         self._highs.addRow(least, most, len(columns), columns, np.asarray(entries, dtype=float)[columns])
         return self._highs.getNumRow() - 1
@@ -43,34 +43,29 @@ class LinearProgram:
     def delete_columns(self, columns: Ints) -> None:
         self._highs.deleteCols(len(columns), columns.astype(np.int32))
 
-    def solve(self, deadline: float) -> bool:
-        """Whether an optimum was found. If not, `outcome` says why."""
-        self.outcome = self._attempts(deadline)
-        return self.outcome is Outcome.SOLVED
+    def solve(self, deadline: float) -> Optimum | None:
+        """The optimum, or None if the time or the pivots ran out, or if HiGHS gave up.
 
-    def solution(self) -> tuple[Floats, Floats, Floats]:
-        """The columns' values and reduced costs, and the rows' prices."""
-        found = self._highs.getSolution()
-        return np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual)
-
-    def _attempts(self, deadline: float) -> Outcome:
+        After a numerical failure it starts afresh, by two more methods in turn.
+        """
         from highspy import HighsModelStatus as Status
 
-        highs = self._highs
-        for method in self._method, *RETRIES:
+        highs, self.failure = self._highs, ""
+        for method in self._method, _DUAL_SIMPLEX, _INTERIOR_POINT:
             if (left_s := deadline - time.monotonic()) <= 0 or self._pivots <= 0:
-                return Outcome.SPENT
-            highs.setOptionValue("time_limit", highs.getRunTime() + left_s)
+                return None
+            highs.setOptionValue("time_limit", highs.getRunTime() + left_s)  # its clock runs over all solves
             highs.setOptionValue("simplex_iteration_limit", int(min(self._pivots, 2**30)))
             for name, value in method.items():
                 highs.setOptionValue(name, value)
             highs.run()
             self._pivots -= max(highs.getInfo().simplex_iteration_count, 1)
             if (status := highs.getModelStatus()) == Status.kOptimal:
-                self._method = WARM
-                return Outcome.SOLVED
+                self._method = _PRIMAL_SIMPLEX  # new columns leave this answer feasible
+                found = highs.getSolution()
+                return Optimum(np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
             if status in (Status.kTimeLimit, Status.kIterationLimit):
-                return Outcome.SPENT
-            self.status = highs.modelStatusToString(status)
+                return None
             highs.clearSolver()
-        return Outcome.FAILED
+        self.failure = highs.modelStatusToString(status)
+        return None

@@ -1,54 +1,65 @@
-"""A plan, and how a solver's rough answer is made into one that holds exactly."""
+"""A plan, and how a solver's approximate answer is turned into one that holds exactly."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from netsim import Network
-from netsim.toolkit import Floats, Ints
+from netsim.toolkit import Bools, Floats, Ints
+from policies.paths import quickest_paths
 from policies.planning.demand import Demand
-from policies.planning.links import quickest
-from policies.planning.modes import Mode, lone, mode
+from policies.planning.graph import Pairs
+from policies.planning.schedules import Schedule, schedule_of, single_link_schedule
+
+# Shares that allow for rounding in sums. The plan's rate gives up more than the other two can lose.
+_RATE_MARGIN, _NO_SHORTFALL, _NO_TRAFFIC = 1e-11, 1e-12, 1e-13
 
 
-class Draft(NamedTuple):
+class TimeShare(NamedTuple):
+    """A schedule, and how long it runs."""
+
+    time: float
+    schedule: Schedule
+
+
+class LpSolution(NamedTuple):
     """A solver's answer. Only the proportions within each field count, and they need not be exact."""
 
-    modes: list[tuple[float, Mode]]  # each with its time
-    moved: Floats  # (links, destinations)
-    link_price: Floats  # (links,), what the rate would gain by one more packet a slot on each link
+    time_shares: list[TimeShare]
+    traffic: Floats  # (pairs, commodities), what each pair carries
+    pair_price: Floats  # (pairs,), what the total rate would gain if a pair carried one more packet a slot
 
 
-class Opening(NamedTuple):
-    """A quick answer, for the linear program to start from."""
+class InitialSolution(NamedTuple):
+    """A quick answer, from which column generation starts."""
 
-    draft: Draft
-    modes: list[Mode]  # all that are worth a column
-    price: Floats  # (nodes, destinations), of worth 1
-    rate: float  # what the best plan is thought to carry
-    bound: float = np.inf  # what no plan can pass
+    solution: LpSolution
+    schedules: list[Schedule]  # all that are worth a column of the master, in use or not
+    price: Floats  # (nodes, commodities)
+    estimated_rate: float  # of the best plan
+    upper_bound: float = np.inf  # no plan on the same links carries more
 
 
 class Routes(NamedTuple):
-    """Link `link[k]` carries the share `share[k]` of the total rate for flow `flow[k]`."""
+    """Pair `pair[k]` carries the share `share[k]` of the total rate for flow `flow[k]`."""
 
-    link: Ints
+    pair: Ints
     flow: Ints
     share: Floats
 
-    def load(self, links: int) -> Floats:
-        """(links,) The share of the total rate that crosses each link."""
-        return np.bincount(self.link, self.share, links).astype(np.float64)
+    def load(self, pairs: int) -> Floats:
+        """(pairs,) The share of the total rate that crosses each pair."""
+        return np.bincount(self.pair, self.share, pairs).astype(np.float64)
 
 
 class Plan(NamedTuple):
-    """Modes, each with its share of the slots, and routes that together carry `rate` packets a slot."""
+    """Schedules and routes that together carry `rate` packets a slot of the mix."""
 
     rate: float
-    modes: list[tuple[float, Mode]]
+    time_shares: list[TimeShare]  # longest first; the times add up to 1
     routes: Routes
-    link_price: Floats  # (links,), scaled so that a packet of the mix pays 1 on its way
-    price: Floats  # (nodes, flows), the slope of backlog under which back-pressure would keep to the plan
+    pair_price: Floats  # (pairs,), scaled so that a packet of the mix pays 1 on its way
+    price: Floats  # (nodes, flows), the backlogs, in proportion, under which back-pressure keeps to the plan
 
     @property
     def hops(self) -> float:
@@ -56,60 +67,89 @@ class Plan(NamedTuple):
         return float(self.routes.share.sum())
 
 
-def exact(network: Network, demand: Demand, draft: Draft, price: Floats) -> Plan:
-    """A plan that owes nothing to a solver's tolerances, nor to its being right.
+def feasible_plan(network: Network, demand: Demand, solution: LpSolution, price: Floats) -> Plan:
+    """A plan that holds whatever the solver's tolerances, and even if its answer is wrong.
 
-    Nodes split their traffic as the draft does, and modes get their rates afresh from the network.
-    Whatever a link then lacks, it gets by sending alone.
+    Nodes split their traffic as the solution does, and schedules get their rates afresh from the network.
+    A pair that then lacks capacity gets it by sending alone.
     """
-    routes, alone = _routes(network, demand, draft.moved), network.capacity_alone
-    load, carried = routes.load(len(alone)), np.zeros(len(alone))
-    modes = []
-    for slots, one in draft.modes:
-        if (needed := load[one.links] > 0).any():
-            modes.append((slots, one := mode(network, one.links[needed], one.power_w[needed])))
-            carried[one.links] += slots * one.rate
-    rate, lacking = _best_rate(load, carried, alone, sum(slots for slots, _ in modes))
-    modes += [(lacking[link] / alone[link], lone(network, link)) for link in np.flatnonzero(lacking).tolist()]
-    total = sum(slots for slots, _ in modes)
-    modes = sorted(((slots / total, one) for slots, one in modes), key=lambda entry: -entry[0])
-    link_price = draft.link_price / (draft.link_price @ load or 1.0)
-    return Plan(rate / total * (1 - 1e-11), modes, routes, link_price, price)
+    pairs = Pairs.of(network)
+    routes = _routes(network, pairs, demand, solution.traffic)
+    load, served = routes.load(len(pairs.tx)), np.zeros(len(pairs.tx))
+    time_shares = []
+    for time, proposed in solution.time_shares:
+        if (needed := load[network.pair[proposed.links]] > 0).any():
+            schedule = schedule_of(network, proposed.links[needed], proposed.power_w[needed])
+            time_shares.append(TimeShare(time, schedule))
+            np.add.at(served, network.pair[schedule.links], time * schedule.rate)
+
+    packets = _best_amount(load, served, pairs.rate, sum(time for time, _ in time_shares))
+    shortfall = packets * load - served
+    for pair in np.flatnonzero(shortfall > _NO_SHORTFALL * served):
+        alone = single_link_schedule(network, pairs.fastest_link[pair])
+        time_shares.append(TimeShare(shortfall[pair] / pairs.rate[pair], alone))
+
+    total_time = sum(time for time, _ in time_shares)
+    time_shares = [TimeShare(time / total_time, schedule) for time, schedule in time_shares]
+    return Plan(
+        rate=packets / total_time * (1 - _RATE_MARGIN),
+        time_shares=sorted(time_shares, key=lambda share: -share.time),
+        routes=routes,
+        pair_price=solution.pair_price / (solution.pair_price @ load or 1.0),
+        price=price,
+    )
 
 
-def _best_rate(load: Floats, carried: Floats, alone: Floats, slots: float) -> tuple[float, Floats]:
-    """The amount of the mix that takes least time a packet, and what each link lacks to carry that much."""
+def _best_amount(load: Floats, served: Floats, rate_alone: Floats, time: float) -> float:
+    """How many packets of the mix to carry, so that each takes least time. Arrays are (pairs,).
+
+    The schedules run for `time`, and serve each pair so much. More packets make better use of that time, but
+    more pairs then need time alone. The best amount is one at which some pair is just full.
+    """
+    if not time:
+        return 1.0
     used = np.flatnonzero(load)
-    order = used[np.argsort(carried[used] / load[used], kind="stable")]
-    fits = carried[order] / load[order]
-    time = slots + fits * np.cumsum(load[order] / alone[order]) - np.cumsum(carried[order] / alone[order])
-    amount = float(fits[np.argmax(fits / time)]) if slots else 1.0
-    lacking = amount * load - carried
-    return amount, np.where(lacking > 1e-12 * carried, lacking, 0.0)
+    order = used[np.argsort(served[used] / load[used], kind="stable")]
+    load, served, rate_alone = load[order], served[order], rate_alone[order]
+    amounts = served / load
+    total_times = time + amounts * np.cumsum(load / rate_alone) - np.cumsum(served / rate_alone)
+    return float(amounts[np.argmax(amounts / total_times)])
 
 
-def _routes(network: Network, demand: Demand, moved: Floats) -> Routes:
-    """Follow each flow from its sources. A node from which `moved` leads nowhere takes the quickest path."""
+def _routes(network: Network, pairs: Pairs, demand: Demand, traffic: Floats) -> Routes:
+    """Follow each flow from its sources, so that every node passes on exactly what it gets.
+
+    If `split` is the share of a node's traffic that takes each of its pairs, then what passes through the
+    nodes solves the linear system passing = entering + split @ passing.
+    """
     from scipy.sparse import csc_array, eye_array
-    from scipy.sparse.csgraph import breadth_first_order
     from scipy.sparse.linalg import splu
 
-    tx, rx, shape, found = network.tx, network.rx, network.gain.shape, []
-    for sink, amount, onward in zip(
-        demand.sinks, moved.T, quickest(network, demand.sinks).onward.T, strict=True
-    ):
-        links, arrives = np.flatnonzero((amount > 0) & (tx != sink)), np.zeros(shape[0], dtype=np.bool_)
-        backwards = csc_array((amount[links], (rx[links], tx[links])), shape=shape)
-        arrives[breadth_first_order(backwards, sink, return_predecessors=False)] = True
-        links, detours = links[arrives[rx[links]]], onward[~arrives & (onward >= 0)]
-        links, sent = np.r_[links, detours], np.r_[amount[links], np.ones(len(detours))]
-        split = sent / np.bincount(tx[links], sent)[tx[links]]
-        passing = splu(
-            eye_array(shape[0], format="csc") - csc_array((split, (rx[links], tx[links])), shape=shape)
-        )
-        for flow in np.flatnonzero((network.destination == sink) & demand.mix.any(axis=0)):
+    nodes, found = len(network.ids), []
+    first_link = quickest_paths(network, demand.absorbs).first_link
+    for commodity in range(demand.commodities):
+        used, delivers = _pairs_that_deliver(pairs, traffic[:, commodity], demand.absorbs[:, commodity])
+        # A node whose traffic leads nowhere takes its quickest path.
+        detours = network.pair[first_link[~delivers & (first_link[:, commodity] >= 0), commodity]]
+        used, sent = np.r_[used, detours], np.r_[traffic[used, commodity], np.ones(len(detours))]
+        tx, rx = pairs.tx[used], pairs.rx[used]
+        split = sent / np.bincount(tx, sent)[tx]
+        system = splu(eye_array(nodes, format="csc") - csc_array((split, (rx, tx)), shape=(nodes, nodes)))
+        for flow in np.flatnonzero((demand.commodity == commodity) & demand.mix.any(axis=0)):
             entering = demand.mix[:, flow]
-            share = passing.solve(entering)[tx[links]] * split
-            real = share > 1e-13 * entering[entering > 0].min()
-            found.append((links[real], np.full(real.sum(), flow), share[real]))
+            share = system.solve(entering)[tx] * split
+            real = share > _NO_TRAFFIC * entering[entering > 0].min()
+            found.append((used[real], np.full(real.sum(), flow), share[real]))
     return Routes(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _pairs_that_deliver(pairs: Pairs, traffic: Floats, absorbs: Bools) -> tuple[Ints, Bools]:
+    """The pairs, and the nodes, from which one commodity's traffic goes on to a destination."""
+    from scipy.sparse import csc_array
+    from scipy.sparse.csgraph import breadth_first_order
+
+    used, delivers = np.flatnonzero((traffic > 0) & ~absorbs[pairs.tx]), np.zeros_like(absorbs)
+    backwards = csc_array((traffic[used], (pairs.rx[used], pairs.tx[used])), shape=(len(absorbs),) * 2)
+    for destination in np.flatnonzero(absorbs):
+        delivers[breadth_first_order(backwards, destination, return_predecessors=False)] = True
+    return used[delivers[pairs.rx[used]]], delivers

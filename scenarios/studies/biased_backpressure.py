@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import netsim
 from analysis.figures import style
 from netsim.toolkit import Floats, State, distances
-from policies.shortest_path import paths
+from policies.paths import quickest_paths
 from scenarios.studies.study import Row, Size, Study, error_bars
 
 SLOTS = 1000
@@ -79,7 +79,7 @@ class TheirBias(netsim.WeightRule):
     def weigh(self, state: State) -> Floats:
         network, queues = state.mean_network, state.queues
         if state.slot == 0:
-            self._bias = np.mean(_LINK_RATES) ** 2 * paths(network)[0]
+            self._bias = np.mean(_LINK_RATES) ** 2 * quickest_paths(network).distance
         return netsim.differential_backlog(queues + self._bias, network) * (queues > 0)[network.tx]
 
 

@@ -6,7 +6,7 @@ import pytest
 import netsim
 from analysis.bounds.bracket import planned_rate
 from policies.planned import Planned
-from policies.planning import cache, following
+from policies.planning import cache, replanning
 from support import chain, late
 
 PAIRS = (1, 6), (8, 3)
@@ -113,14 +113,14 @@ def test_returning_patterns_and_fading_need_few_plans(keys):
 def test_a_run_does_not_depend_on_the_plans_that_others_left():
     failure = {"link": [1, 6], "from_slot": 50}
     scenario = small(weights=Planned(), failures=[failure], slots=150)
-    cache._made.cache_clear()
+    cache._make_plan.cache_clear()
     first = netsim.run(scenario).slots["backlog"]
-    cache._made.cache_clear()
+    cache._make_plan.cache_clear()
     netsim.run(small(failures=[failure | {"from_slot": 0}], slots=2))  # the same network, reached another way
     netsim.run(small(0.7, slots=2))
-    assert cache._made.cache_info().misses == 2
+    assert cache._make_plan.cache_info().misses == 2
     assert netsim.run(scenario).slots["backlog"].equals(first)
-    assert cache._made.cache_info().misses == 3  # the first plan was shared, whatever the total rate
+    assert cache._make_plan.cache_info().misses == 3  # the first plan was shared, whatever the total rate
 
 
 @pytest.mark.parametrize("scale", [0.01, 700])
@@ -140,7 +140,7 @@ def test_the_fast_path_gives_the_weights_own_winners():
             every = self.weigh(state)
             weight, flow = twin.winners(state)
             assert (weight == every.max(axis=1)).all() and (flow == every.argmax(axis=1)).all()
-            Both.strays += np.count_nonzero(weight[np.setdiff1d(np.arange(len(weight)), self._guide.link)])
+            Both.strays += np.count_nonzero(weight[np.setdiff1d(np.arange(len(weight)), self._table.link)])
             return weight, flow
 
     twin = Planned()
@@ -153,7 +153,7 @@ def test_a_long_queue_overcomes_a_plan_that_is_wrong(monkeypatch):
         swapped = np.where(network.given_rates == 0.01, 1000.0, network.given_rates)
         return cache.plan_for(replace(network, given_rates=swapped), *arguments)
 
-    monkeypatch.setattr(following, "plan_for", misled)
+    monkeypatch.setattr(replanning, "plan_for", misled)
     network = {"interference": "node", "link_rates": [[1, 3, 0.01], [1, 2, 10], [2, 3, 10]]}
     trace = netsim.run(chain(1.0, 3, network=network, weights="planned", slots=400), "max-weight")
     assert [route[:2] for route in trace.meta["weight_rule"]["routes"]] == [["1", "3"]]
