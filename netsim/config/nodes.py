@@ -16,8 +16,8 @@ from netsim.errors import InputError, NetsimWarning, suggest
 from netsim.limits import MAX_GAIN
 from netsim.model.movement import Waypoints
 from netsim.model.streams import Stream
+from netsim.readers.coordinates import looks_like_degrees
 from netsim.readers.gains import AdjacencyError
-from netsim.readers.positions import looks_like_degrees
 from netsim.readers.tables.units import parse_unit
 
 
@@ -30,6 +30,7 @@ class Nodes:
     noise_w: Floats | None = None  # measured; NaN where unknown
     edges: Ints | None = None
     waypoints: Waypoints | None = None
+    tracks: tuple[Floats, ...] = ()  # each node's waypoints, as rows of (seconds, x, y, z)
     details: dict[str, object] = field(default_factory=dict)  # how each file was read, by its key
 
     @cached_property
@@ -57,11 +58,7 @@ def gather(table: NetworkTable, seed: int) -> Nodes:
         if table.links != "listed" or nodes.positions is None:
             raise
         _add_edges(nodes, table, len(nodes.positions))
-    sheets = [file.get("sheet") for file in nodes.details.values() if isinstance(file, dict)]
-    if table.sheet and table.sheet not in sheets and not isinstance(table.link_rates, str):
-        raise InputError(
-            f"sheet is {table.sheet!r}, but no file has a table of that name that fits. Correct it."
-        )
+    _check_sheet(nodes, table)
     count = nodes.gain.shape[-1] if nodes.gain is not None else len(nodes.positions)  # type: ignore[arg-type]
     if table.ids is not None:
         if nodes.ids:
@@ -76,6 +73,18 @@ def gather(table: NetworkTable, seed: int) -> Nodes:
     return nodes
 
 
+def _check_sheet(nodes: Nodes, table: NetworkTable) -> None:
+    """With several files, or none, no one reader can tell that `sheet` names nothing."""
+    files = [file for file in nodes.details.values() if isinstance(file, dict)]
+    read_later = len(table.data_keys()) > len(files)
+    if not table.sheet or read_later or len(files) == 1 or any(f.get("sheet") == table.sheet for f in files):
+        return
+    message = f"sheet is {table.sheet!r}, but no file has a table of that name that fits. Correct it."
+    if any(file.get("one_of_several_tables") for file in files):
+        raise InputError(message)
+    warnings.warn(f"network.{message}", NetsimWarning, stacklevel=2)
+
+
 def _place(table: NetworkTable, seed: int) -> Nodes:
     if table.random is not None:
         rng = Stream.LAYOUT.of(seed if table.random.seed is None else table.random.seed)
@@ -84,7 +93,10 @@ def _place(table: NetworkTable, seed: int) -> Nodes:
     if table.movement is not None:
         moving = readers.read_movement(Path(table.movement), table)
         waypoints = Waypoints(moving.waypoints)
-        return Nodes(moving.ids, waypoints.at(0.0), waypoints=waypoints, details={"movement": moving.details})
+        details: dict[str, object] = {"movement": moving.details}
+        return Nodes(
+            moving.ids, waypoints.at(0.0), waypoints=waypoints, tracks=moving.waypoints, details=details
+        )
     if isinstance(table.positions, str):
         layout = readers.read_positions(Path(table.positions), table)
         return Nodes(layout.ids, layout.positions, edges=layout.edges, details={"positions": layout.details})

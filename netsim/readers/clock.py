@@ -26,6 +26,15 @@ def is_time_unit(title: str) -> bool:
     return bool(unit and not words)
 
 
+def _may_be_pandas_durations(table: Table, times: Floats) -> bool:
+    """Whole numbers in JSON that are whole thousands, or ten or more apart in pandas' compact form."""
+    if table.details["format"] != "JSON" or (times % 1).any() or len(distinct := np.unique(times)) < 2:
+        return False
+    return not (times % 1000).any() or (
+        "compact" in table.details and bool(np.median(np.diff(distinct)) >= 10)
+    )
+
+
 class Clock:
     """Takes the columns `time`, `date` and `zone` a block at a time."""
 
@@ -54,34 +63,55 @@ class Clock:
 
     def seconds(self, table: Table, *, from_earliest: bool = True) -> Floats:
         """Dates and times since 1970 always count from the earliest. `table.lines` covers all blocks."""
-        times = self.dates.seconds(table) if self.dates else np.concatenate(self.parts)
+        times = (
+            self.dates.seconds(table, from_earliest=from_earliest)
+            if self.dates
+            else np.concatenate(self.parts)
+        )
         self._check_whole(table, times[: len(table.rows)])
         table.details["time_units"] = "date and time"
         if self.dates:
             return times
         earliest = times.min()
-        _, size, table.details["time_units"] = self.unit or self._unstated_unit(table, earliest, times.max())
+        _, size, table.details["time_units"] = self.unit or self._unstated_unit(table, times)
         origin = earliest if from_earliest or earliest * size > 1e8 else 0
         digits = 3 if size >= 86400 else 6 if earliest * size > 1e8 else 12  # that a float holds
         return np.asarray(np.round((times - origin) * size, digits))
 
-    def _unstated_unit(self, table: Table, earliest: float, latest: float) -> Unit:
+    def _unstated_unit(self, table: Table, times: Floats) -> Unit:
+        earliest, latest = times.min(), times.max()
         if split_title(table.title(self.index)).stem == "day" and earliest < 1e8:
             return Unit("time", 86400, "days")
-        if any(start <= earliest and latest < start + 47_482 for start in _DAY_ONE):  # up to 2099
-            raise table.error(f"this may be a date in days. Set {hint('time_units', 'days', 's')}.", 0)
+        for start in (
+            start for start in _DAY_ONE if start <= earliest and latest < start + 47_482
+        ):  # to 2099
+            fault, mend = "this may be a date in days.", f"Set {hint('time_units', 'days', 's')}."
+            finer_than_clocks = (np.round(times, 6) != times).any()  # which count microseconds
+            refuse = start == _DAY_ONE[0] or finer_than_clocks
+            table.doubt(fault, "It was read as seconds.", mend, refuse=refuse, row=0)
+        if earliest < 1e8 and _may_be_pandas_durations(table, times):
+            table.warn(
+                "the times have no unit, and were read as seconds. pandas writes durations to JSON in "
+                f"milliseconds. Set {hint('time_units', 'ms', 's')}."
+            )
         if table.width() == 1 and not table.header and earliest < 1e8 and not latest % 1:
             raise table.error(f"the times have no unit. Set {hint('time_units', 'ms', 's')}.")
         since_1970 = ("s", "ms", "us", "ns")[int(np.searchsorted([1e11, 1e14, 1e17], earliest))]
         return parse_unit(since_1970, _TIME) or SECONDS
 
     def _check_whole(self, table: Table, times: Floats) -> None:
-        """Refuse a time that another column completes, as `date` does `hour`, or `usec` does `sec`."""
+        """Question a time that another column completes, as `date` does `hour`, or `usec` does `sec`."""
         steps, used = np.diff(times), {self.index, self.columns["date"] if self.joined else self.index}
         doubtful = (steps <= 0).any() and not isinstance(table.options.columns, tuple)
         for at, title in enumerate(table.header or () if doubtful else ()):
             if at not in used and (meaning(title)[0] in ("time", "date") or is_time_unit(title)):
                 changes = np.diff(np.unique(table.column(at), return_inverse=True)[1]) != 0
-                if changes[steps == 0].any() or ((changes == (steps < 0)).all() and 0 < changes.mean() < 1):
+                carries = (changes == (steps < 0)).all() and 0 < changes.mean() < 1  # as a day does for hours
+                if carries or changes[steps == 0].any():
                     listed = columns_hint(replace(table, header=None), self.columns)
-                    raise table.error(f"{title!r} holds a part of the time. Join the parts, or set {listed}.")
+                    table.doubt(
+                        f"{title!r} may hold a part of the time.",
+                        "It was not used.",
+                        f"Join the parts, or set {listed}.",
+                        refuse=carries or ("time" not in self.columns and is_time_unit(title)),
+                    )

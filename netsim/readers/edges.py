@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.arrays import Bools, Ints
 from netsim.readers.tables.names import meant, split_title
-from netsim.readers.tables.table import Table, numbered, quoted
+from netsim.readers.tables.table import Table, first, numbered, quoted
 
 
 def both_ways(table: Table) -> Bools:
@@ -15,9 +15,11 @@ def both_ways(table: Table) -> Bools:
     for at in meant(table.header, "directed"):
         cells = np.array([cell.lower() for cell in table.column(at)])
         yes, no = (np.isin(cells, words.split()) for words in ("true yes y 1 full", "false no n 0"))
-        table.require(yes | no | (cells == ""), f"{table.title(at)!r} is neither true nor false. Correct it.")
+        if (odd := ~(yes | no | (cells == ""))).any():
+            table.warn(f"{table.title(at)!r} is neither true nor false, and was taken as blank.", first(odd))
+        table.consulted.add(at)
         one_way = split_title(table.title(at)).stem in ("directed", "oneway")
-        both = np.where(cells == "", both, no if one_way else yes)
+        both = np.where(yes | no, no if one_way else yes, both)
     return both
 
 
@@ -32,10 +34,7 @@ def listed_edges(table: Table, id_column: int | None, placed: Bools) -> Ints | N
     keys = [key for key in keys if ends & set(key)] or [numbered(len(placed), 0)]
     names = max(keys, key=lambda key: len(ends & set(key)))
     if unknown := ends - set(names):
-        fault = f"some edges end at no node, such as {quoted(min(unknown))}"
-        if table.key("links") == "listed" and not table.key("skip_unplaced"):
-            raise table.error(f"{fault}. Correct them, or leave them out with `skip_unplaced = true`.")
-        table.warn(f"{fault}, and were left out.")
+        table.warn(f"some edges end at no node, such as {quoted(min(unknown))}, and were left out.")
     index = {name: at for at, name in enumerate(compress(names, placed))}
     rows = zip(tx, rx, both_ways(edges), strict=True)
     kept = [(index[a], index[b], both) for a, b, both in rows if a != b and {a, b} <= index.keys()]

@@ -20,7 +20,7 @@ _GAINS = {"loss_db": "losses in dB", "db": "gains in dB", "linear": "linear gain
 
 
 class AdjacencyError(InputError):
-    """The file is a matrix of 0 and 1, which lists links."""
+    """The file is a matrix of 0 and 1, and the scenario asks for the links that it lists."""
 
 
 def read_gains(path: Path, options: ReadOptions, *, survey: bool = False) -> Gains:
@@ -36,14 +36,22 @@ def read_gains(path: Path, options: ReadOptions, *, survey: bool = False) -> Gai
     self_gains = np.nan_to_num(value[diagonal], neginf=0)
     value[diagonal] = np.nan
     if bare and not found.bands and (value == 1).any() and np.isin(np.nan_to_num(value), (0, 1)).all():
-        mend = 'Give `positions` with it and set `links = "listed"`, or give it as `link_rates`.'
-        raise AdjacencyError(f"{path} holds only 0 and 1, so it lists links, not gains. {mend}")
+        if table.key("links") == "listed" and table.key("positions") is not None:
+            raise AdjacencyError(f"{path} holds only 0 and 1, so it lists links, not gains.")
+        table.warn(
+            "it holds only 0 and 1, which were read as linear gains. If it lists links, not gains, give "
+            '`positions` with it and set `links = "listed"`, or give it as `link_rates`. If they are gains, '
+            'set `gain_units = "linear"`.'
+        )
     table.details |= {"diagonal_given": True} if self_gains.any() else {}
     choose_channel(found, options.measured_channel)
-    if not np.nan_to_num(value).any() and (table.details["format"] != "TOSSIM" or np.isnan(value).all()):
+    all_zero = not np.nan_to_num(value).any()
+    stated_db = options.gain_units in ("db", "loss_db") or (found.unit and found.unit.kind == "dB")
+    zero_is_a_gain = table.details["format"] == "TOSSIM" or (all_zero and found.columns and stated_db)
+    if np.isnan(value).all() or (all_zero and not zero_is_a_gain):
         raise table.error("there is no gain between two different nodes. Check the file and `columns`.")
     unit = _unit(found, value[~np.isnan(value)], options)
-    if (in_db := "db" in unit) and table.details["format"] != "TOSSIM":
+    if (in_db := "db" in unit) and not zero_is_a_gain:
         table.details["zeros_read_as_missing"] = int((value == 0).sum())
         value[value == 0] = np.nan
     added_db = 30 * (unit in ("w", "dbw")) - (0 if unit in _GAINS else _sent_dbm(found, options, survey))
@@ -87,8 +95,13 @@ def _unit(found: Pairs, value: Floats, options: ReadOptions) -> str:
         raise error(
             f"it holds {found.quantity}. Remove `measured_tx_power_dbm`, or name `rssi` in `columns`."
         )
+    negative_loss = found.quantity == "loss" and value.max() <= 0 and value.min() < 0
+    if negative_loss and key != "db":
+        fault = f"the losses are negative, from {value.min():g} to {value.max():g}, as gains in dB would be."
+        reading, mend = "As losses, they amplify.", 'To read them as gains, set `gain_units = "db"`.'
+        found.table.doubt(fault, reading, mend, refuse=not key)
     if key:
-        return "loss_db" if (found.quantity, key) == ("loss", "db") else key
+        return "loss_db" if (found.quantity, key) == ("loss", "db") and not negative_loss else key
     if found.quantity == "loss":
         if (value >= 0).all() and not fractions and kind in ("", "db"):
             return "loss_db"
@@ -118,16 +131,22 @@ def _sent_dbm(found: Pairs, options: ReadOptions, survey: bool) -> Floats | floa
         table.details |= {"needs": ["measured_tx_power_dbm"]} if key is None else {}
         return 200.0 if key is None else key
     scale, unit = scale_of(table, columns["tx_power"], LEVEL)
-    sent, kind = measured(table, table.column(columns["tx_power"])) * scale, unit.kind if unit else ""
+    sent = table.parse(table.column(columns["tx_power"])) * scale
+    kind, unmeasured = unit.kind if unit else "", np.isnan(found.value)
     with np.errstate(divide="ignore", invalid="ignore"):
         sent = 10 * np.log10(sent) if kind == "power" else sent + 30 * (kind == "dBW")
-    sound = np.isfinite(sent) if key is None else ~(np.abs(sent - key) > 0.01)
-    fault = f"{table.title(columns['tx_power'])!r} is blank, or differs from `measured_tx_power_dbm`."
-    table.require(
-        sound | np.isnan(found.value),
-        f"{fault} To use that key, set {columns_hint(table, {'tx_power': -1})}.",
-    )
-    return sent if key is None else key
+    title, unused = table.title(columns["tx_power"]), columns_hint(table, {"tx_power": -1})
+    if key is None:
+        mend = f"Give it, or set `measured_tx_power_dbm` and {unused}."
+        table.require(np.isfinite(sent) | unmeasured, f"{title!r} has no number in this row. {mend}")
+        return sent
+    if (differs := (np.abs(sent - key) > 0.01) & ~unmeasured).any():
+        # One value throughout may be a radio's power level, which the key puts into dBm.
+        fault = f"{title!r} differs from `measured_tx_power_dbm`."
+        mend = f"To use the column, remove that key. To use the key, set {unused}."
+        varies = np.nanmin(sent[~unmeasured]) < np.nanmax(sent[~unmeasured])
+        table.doubt(fault, "The key was used.", mend, refuse=varies, row=first(differs))
+    return key
 
 
 def _noise_w(found: Pairs) -> Floats | None:

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from netsim.arrays import Floats, Ints
+from netsim.arrays import Bools, Floats, Ints
+from netsim.limits import MAX_NODES
 from netsim.readers.results import Details
 from netsim.readers.tables.columns import columns_hint
 from netsim.readers.tables.table import Columns, Table, hint, quoted
 
 _GOOD_ENOUGH = 0.005
 _NEIGHBOURS = 8
+_WIDE_DEGREES = 10  # few networks are wider, so x and y that span more are likelier to be metres
 _SIDES = ("N", "S", "E", "W", "NORTH", "SOUTH", "EAST", "WEST")
 _NEIGHBOURHOOD_M = 1e6
 _ANGLE = re.compile(
@@ -29,6 +31,7 @@ def read_angles(table: Table, columns: Columns, values: Floats) -> None:
             beside = at == index + 1 or re.match(r"(?i)lat|lon|hem|n\W?s\b|e\W?w\b", table.title(at))
             if beside and set() < {*table.column(at)} - {""} <= {*letters}:
                 sides[:, axis] = table.column(at)
+                table.consulted.add(at)
         said = {word[0] for word in re.findall(r"[A-Z]+", table.title(index).upper()) if word in _SIDES}
         if said == {letters[1]} and (values[:, axis] > 0).any():
             values[:, axis] *= -1
@@ -43,25 +46,64 @@ def read_angles(table: Table, columns: Columns, values: Floats) -> None:
     table.require(~crossed, f"a hemisphere belongs to the other axis. If the two are swapped, set {swap}.")
 
 
-def from_globe(table: Table, crs: object, places: Floats, edges: Ints | None, ids: list[str]) -> Floats:
-    """Metres from longitude, latitude and height, or from the coordinates of the map `crs`."""
-    from pyproj import Transformer
+def _to_degrees(crs: str, places: Floats, are_metres: bool) -> tuple[Floats, Any]:
+    """(3, rows) Longitude, latitude and height from places on a map, and pyproj's description of the map.
+
+    Unless the places `are_metres`, they are in the map's own units, which may be feet.
+    """
+    from pyproj import CRS, Transformer
+
+    system = CRS(crs)
+    axes = min(len(system.axis_info), 3)  # 3 if z is the map's too, as it is about the Earth's centre
+    own = places[:, :axes]
+    if are_metres and not system.is_geographic:
+        own = own / [axis.unit_conversion_factor for axis in system.axis_info[:axes]]
+    transformer = Transformer.from_crs(system, "EPSG:4979" if axes == 3 else "EPSG:4326", always_xy=True)
+    return np.vstack([transformer.transform(*own.T.tolist()), places[:, axes:].T]), system
+
+
+def is_distorted(crs: str, places: Floats, are_metres: bool) -> bool:
+    """Whether the places fit on this map, and would be over 1% too near or too far if taken as metres."""
+    from pyproj.exceptions import ProjError
+
+    ends = places[[0, np.linalg.norm(places - places[0], axis=1).argmax()]]
+    try:
+        (lon, lat, height_m), system = _to_degrees(crs, ends, are_metres)
+    except ProjError:
+        return False
+    like_lengths = are_metres or not (ends % 1).any() or np.ptp(ends[:, :2], axis=0).max() > _WIDE_DEGREES
+    if not _on_globe(lon, lat).all() or (system.is_geographic and like_lengths):
+        return False
+    true_m = np.linalg.norm(np.subtract(*_in_space(lon, lat, height_m)))
+    return not np.isclose(np.linalg.norm(np.subtract(*ends)), true_m, rtol=0.01)
+
+
+def _on_globe(lon: Floats, lat: Floats) -> Bools:
+    return (np.abs(lat) <= 90) & (lon >= -180) & (lon <= 360)
+
+
+def from_globe(
+    table: Table, places: Floats, edges: Ints | None, ids: list[str], *, are_metres: bool
+) -> Floats:
+    """Metres from longitude, latitude and height, or from places on the map that the file or `crs` names."""
     from pyproj.exceptions import ProjError
 
     lon, lat, height_m = places.T
-    if crs:
+    if crs := table.key("crs") or table.details.pop("crs", None):
         try:
-            to_degrees = Transformer.from_crs(str(crs), "EPSG:4326", always_xy=True)
-            lon, lat = np.array(to_degrees.transform(lon.tolist(), lat.tolist()))
+            (lon, lat, height_m), system = _to_degrees(str(crs), places, are_metres)
         except ProjError:
-            raise table.error(
-                f'{quoted(str(crs))} is no known map. Set one, as `crs = "EPSG:4326"`.'
-            ) from None
-        table.details |= {"crs": crs, "epsg": to_degrees.source_crs and to_degrees.source_crs.to_epsg()}
+            fault, mend = f"{quoted(str(crs))} is no known map.", 'Set one, as `crs = "EPSG:4326"`.'
+            refuse = bool(table.key("crs")) or not _on_globe(lon, lat).all()
+            table.doubt(fault, "The coordinates were read as degrees.", mend, refuse=refuse)
+        else:
+            table.details |= {"crs": crs, "epsg": system.to_epsg()}
+            if system.is_geocentric and table.details["dimensions"] == 2:
+                raise table.error(f"{crs} counts from the Earth's centre, so it needs `z`. Add that column.")
     swap = {"lat": "geometry.lon", "lon": "geometry.lat"}
     mend = f'Set `crs`, or `units = "m"` for a plan, or {hint("columns", swap)} if the two are swapped.'
     mend = mend if table.details["format"] == "GeoJSON" else "If the two are swapped, say so with `columns`."
-    table.require((np.abs(lat) <= 90) & (lon >= -180) & (lon <= 360), f"this is not on the globe. {mend}")
+    table.require(_on_globe(lon, lat), f"this is not on the globe. {mend}")
     positions, details, worst = to_metres(lon, lat, height_m, edges)
     table.details |= details | {"units": "degrees"}
     if worst and edges is not None:
@@ -91,10 +133,20 @@ def _maps(
     flat = np.column_stack([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))]) * metres[:, None]
     yield "azimuthal equidistant", flat, np.column_stack([flat, height_m])
 
-    # Roll the globe over the plane along the shortest spanning tree, whose edges keep their length.
-    points, node, waiting = _in_space(lon, lat, ground), centre, np.ones(len(lon), dtype=bool)
-    parent, gap, turn = np.full(len(lon), centre), ground + np.inf, ground.copy()
-    place = ground.astype(complex)  # north + i east
+    points = _in_space(lon, lat, ground)
+    if len(lon) <= MAX_NODES:  # tracks may have far more points, and this takes the square of their number
+        flat = _unrolled(lon, lat, points, centre, earth)
+        yield "unrolled along the spanning tree", flat, np.column_stack([flat, height_m])
+
+    local = f"+step +proj=topocentric +lon_0={lon[centre]} +lat_0={lat[centre]}"
+    yield "east, north, up", points, _in_space(lon, lat, height_m, local)
+
+
+def _unrolled(lon: Floats, lat: Floats, points: Floats, centre: int, earth: Any) -> Floats:
+    """Roll the globe over the plane along the shortest spanning tree, whose edges keep their length."""
+    node, waiting = centre, np.ones(len(lon), dtype=bool)
+    parent, gap, turn = np.full(len(lon), centre), np.full(len(lon), np.inf), np.zeros(len(lon))
+    place = np.zeros(len(lon), dtype=complex)  # north + i east
     for _ in range(len(lon) - 1):
         waiting[node] = False
         squared = ((points - points[node]) ** 2).sum(axis=1)
@@ -104,11 +156,7 @@ def _maps(
         out, back, metres = earth.inv(lon[base], lat[base], lon[node], lat[node])
         place[node] = place[base] + metres * np.exp(1j * np.radians(out + turn[base]))
         turn[node] = turn[base] + out - (back + 180)
-    flat = np.column_stack([place.imag, place.real])
-    yield "unrolled along the spanning tree", flat, np.column_stack([flat, height_m])
-
-    local = f"+step +proj=topocentric +lon_0={lon[centre]} +lat_0={lat[centre]}"
-    yield "east, north, up", points, _in_space(lon, lat, height_m, local)
+    return np.column_stack([place.imag, place.real])
 
 
 def to_metres(
@@ -125,10 +173,11 @@ def to_metres(
 
     earth, points = Geod(ellps="WGS84"), _in_space(lon, lat, 0 * height_m)
     centre = int(np.linalg.norm(points - np.median(points, axis=0), axis=1).round(3).argmin())
-    ranks = list(range(1, min(_NEIGHBOURS + 1, len(lon)) + 1))
-    chord_m, near = map(np.asarray, KDTree(points).query(points, k=ranks))
+    checked = np.arange(0, len(lon), -(-len(lon) // MAX_NODES))  # every node, or a sample of long tracks
+    ranks = list(range(1, min(_NEIGHBOURS + 1, len(checked)) + 1))
+    chord_m, near = map(np.asarray, KDTree(points[checked]).query(points[checked], k=ranks))
     one, rank = np.nonzero((chord_m < _NEIGHBOURHOOD_M) | (np.array(ranks) == 2))
-    pairs = np.vstack([np.column_stack([one, near[one, rank]]), *([] if edges is None else [edges])])
+    pairs = np.vstack([checked[np.column_stack([one, near[one, rank]])], *([] if edges is None else [edges])])
     one, other = pairs[np.linalg.norm(np.subtract(*points[pairs.T]), axis=1) > 1e-3].T
     true_m = earth.inv(lon[one].tolist(), lat[one].tolist(), lon[other].tolist(), lat[other].tolist())[2]
     tried = []

@@ -3,16 +3,23 @@
 import math
 import re
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from netsim.arrays import Floats
 from netsim.readers.clock import Clock
+from netsim.readers.coordinates import (
+    has_coordinates,
+    in_metres,
+    looks_like_degrees,
+    one_set,
+    read_coordinates,
+)
 from netsim.readers.formats.dialects import NS2_MOVE
 from netsim.readers.formats.sources import open_table
 from netsim.readers.options import ReadOptions
-from netsim.readers.positions import lengths
 from netsim.readers.results import Movement
 from netsim.readers.tables.columns import columns_hint, find, lacks, unit_of
 from netsim.readers.tables.header import with_header
@@ -20,7 +27,7 @@ from netsim.readers.tables.numbers import are_ids, is_counting, readings
 from netsim.readers.tables.table import Columns, Table, check_nodes, hint, quoted
 from netsim.readers.tables.units import METRES, SECONDS
 
-_COLUMNS = ("id", "time", "x", "y", "z")
+_COLUMNS = ("id", "time", "x", "y", "z", "lat", "lon", "date")
 _LARGEST = 1e12  # of a time, a coordinate or a speed
 _NODE = r"\\?\$\w++\s*+\(\s*+([^\s()$]++)\s*+\)"
 _COMMAND = re.compile(
@@ -33,13 +40,17 @@ _Command = tuple[float, str, list[float]]  # the time, an axis or "" for setdest
 _Tracks = dict[str, Floats]  # each node's rows of (t, x, y, z)
 
 
+def _is_complete(columns: Columns) -> bool:
+    return "id" in columns and bool(columns.keys() & {"time", "date"}) and has_coordinates(columns)
+
+
 def is_tracks(table: Table) -> bool:
     """Whether the table has several rows for a node, each with a time and a place."""
     table = with_header(table)
     columns = find(table, _COLUMNS, strict=False)
     ids = table.column(columns.get("id", 0))
     bare = not table.header and table.width() in (4, 5) and are_ids(ids)
-    return (bare or set(_COLUMNS[:4]) <= columns.keys()) and len(set(ids)) < len(ids)
+    return (bare or _is_complete(columns)) and len(set(ids)) < len(ids)
 
 
 def read_movement(path: Path, options: ReadOptions) -> Movement:
@@ -48,25 +59,28 @@ def read_movement(path: Path, options: ReadOptions) -> Movement:
     dimensions = options.dimensions or (3 if "#3D" in map(str.upper, table.said()) else None)
     ns2 = table.details["format"] == "ns-2"
     if columns := {} if ns2 else _columns(table := with_header(table), dimensions):
-        tracks = _rows(table, columns)
+        tracks, lengths = _rows(table, columns)
     else:
         tracks = _ns2(table) if ns2 else _bonnmotion(table, dimensions)
-        _, metres, table.details["units"] = unit_of(table, "", ("length",), "units") or METRES
+        _, metres, lengths = (unit := unit_of(table, "", ("length",), "units")) or METRES
+        table.details["units"] = lengths
+        _check_plain(table, tracks, stated=bool(unit))
         _, seconds, table.details["time_units"] = unit_of(table, "", ("time",), "time_units") or SECONDS
         tracks = {node: points * [seconds, metres, metres, metres] for node, points in tracks.items()}
     check_nodes(path, len(tracks))
     waypoints, said = tuple(tracks.values()), table.details
     said |= {"waypoints": sum(map(len, waypoints)), "duration_s": max(float(own[-1, 0]) for own in waypoints)}
-    what, how = f"{len(tracks):,} moving nodes", f"{said['units']} and {said['time_units']}"
+    what, how = f"{len(tracks):,} moving nodes", f"{lengths} and {said['time_units']}"
     return Movement(tuple(tracks), waypoints, table.report(what, how, columns if table.header else {}))
 
 
 def _columns(table: Table, dimensions: int | None) -> Columns:
     """Those of a table with a row for each node and time; none for BonnMotion, which has a line a node."""
     if (columns := find(table, _COLUMNS)) or len(table.header or ()) > 1:
-        if not set(_COLUMNS[:4]) <= columns.keys():
-            raise lacks(table, "the node, the time, x and y", columns, _COLUMNS[:4])
-        return columns
+        if not _is_complete(columns):
+            axes = ("lat", "lon") if columns.keys() & {"lat", "lon"} else ("x", "y")
+            raise lacks(table, "the node, the time and the place", columns, ("id", "time", *axes))
+        return one_set(table, columns, prefer_degrees=False)
     ids, times, width = set(table.column(0)), table.column(1), table.width()
     if width not in (4, 5) or not are_ids(list(ids)) or (dimensions, width) == (3, 4):
         return {}
@@ -75,25 +89,40 @@ def _columns(table: Table, dimensions: int | None) -> Columns:
         if len(ids) == 1 and not (np.diff(table.parse(times)) > 0).all():
             return {}
         mend = f"Set {columns_hint(table, columns)} or `dimensions = 3`."
-        raise table.error(f"it reads as Cooja's `node time x y`, and as BonnMotion's `t x y z`. {mend}")
+        fault = "it reads as Cooja's `node time x y`, and as BonnMotion's `t x y z`."
+        table.doubt(fault, "It was read as BonnMotion.", mend, refuse=table.parse(list(ids)).any())
+        return {}
     if len(set(times)) > 1 and is_counting(list(set(times))) and not is_counting(list(ids)):
         raise lacks(table, "the node and the time", {}, ["time", "id", *_COLUMNS[2:width]], _COLUMNS[:width])
     return columns
 
 
-def _rows(table: Table, columns: Columns) -> _Tracks:
+def _rows(table: Table, columns: Columns) -> tuple[_Tracks, str]:
+    """The tracks of a table with a row for each node and time, and in words what its coordinates were."""
     (clock := Clock(table, columns)).add(table)
-    places, units = lengths(table, [columns[axis] for axis in "xyz" if axis in columns], ["x", "y", "z"])
-    values = np.c_[clock.seconds(table, from_earliest=False), places, np.zeros(len(places))][:, :4]
-    ids = table.ids(table.column(columns["id"]))
-    sound = (np.abs(values) <= _LARGEST).all(axis=1) & (values[:, 0] >= 0) & (np.array(ids) != "")
+    times_s, ids = clock.seconds(table, from_earliest=False), table.ids(table.column(columns["id"]))
+    sound = (times_s >= 0) & (times_s <= _LARGEST) & (np.array(ids) != "")
     table.require(sound, "a row holds a node, a time from 0 up, and its coordinates. Correct it.")
+    found = read_coordinates(table, columns)
+    places, lengths = in_metres(table, columns, found, ids)
+    values, ids = np.c_[times_s[found.placed], places], list(compress(ids, found.placed))
     rows: dict[str, list[int]] = {node: [] for node in ids}
     for row in np.argsort(values[:, 0], kind="stable").tolist():
         rows[ids[row]].append(row)
-    cooja = table.delimiter == " " and list(columns.values()) == [0, 1, 2, 3]
-    table.details |= {"units": ", ".join(units) or "metres"} | ({"format": "Cooja"} if cooja else {})
-    return {node: values[own] for node, own in rows.items()}
+    if table.delimiter == " " and columns == {"id": 0, "time": 1, "x": 2, "y": 3}:
+        table.details["format"] = "Cooja"
+    return {node: values[own] for node, own in rows.items()}, lengths
+
+
+def _check_plain(table: Table, tracks: _Tracks, *, stated: bool) -> None:
+    """ns-2 and BonnMotion hold plain lengths, though a converter may have put degrees there."""
+    mend = "Give a table of `id`, `time`, `lat` and `lon`, or of `x` and `y` with `crs`"
+    if table.key("crs"):
+        raise table.error(f"{table.details['format']} holds plain lengths, so `crs` has no use. {mend}.")
+    if not stated and looks_like_degrees(np.array([points[0, 1:3] for points in tracks.values()])):
+        table.warn(
+            f'the coordinates look like degrees, but were read as metres. {mend}, or set `units = "m"`.'
+        )
 
 
 def _ns2(table: Table) -> _Tracks:

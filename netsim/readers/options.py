@@ -1,14 +1,16 @@
 """The scenario keys that say how a data file is read. Most are needed only where a file is ambiguous."""
 
+import warnings
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
+from netsim.errors import NetsimWarning
 from netsim.readers.tables.units import KEYS, parse_unit
 
 _FILES = ("positions", "gains", "movement", "link_rates", "delivery_ratio")
 _SERVED = {  # the files that each of these keys is about
-    "crs": ["positions"],
+    "crs": ["positions", "movement"],
     "matrix_rows": ["gains", "link_rates", "delivery_ratio"],
     "rate_units": ["link_rates"],
     "time_units": ["movement", "traffic"],
@@ -42,12 +44,19 @@ class TableOptions(BaseModel):
         for key, files in _SERVED.items():
             given = [getattr(self, file) for file in files if hasattr(self, file)]
             if getattr(self, key, None) and given and not any(isinstance(file, str) for file in given):
-                raise ValueError(f"{key} applies to a file of {' or '.join(files)}. Remove it")
+                message = f"{key} applies to a file of {' or '.join(files)}. Remove it"
+                if key != "time_units" or "traffic" not in type(self).model_fields:
+                    raise ValueError(message)
+                warnings.warn(f"{message}.", NetsimWarning, stacklevel=2)  # beside `rate`, it changes nothing
         return self
+
+    def data_keys(self) -> list[str]:
+        """The keys of `[network]` that hold something for a reader."""
+        return [key for key in _FILES if isinstance(getattr(self, key, None), str)]
 
     def serves_several(self) -> bool:
         """Whether `[network]` has several files, so that a key may be meant for another."""
-        return sum(isinstance(getattr(self, key, None), str) for key in _FILES) > 1
+        return len(self.data_keys()) > 1
 
 
 class ReadOptions(TableOptions):

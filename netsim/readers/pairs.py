@@ -25,6 +25,11 @@ _ROLE = re.compile(
     r"(?i)(?<![a-z])(?:(tx|src|source|from|send|transmit)|rx|dst|dest|target|to(?![a-z])|receiv(?:er|ing))"
     r"[a-z]*+(?![ _]?power)"
 )
+_RECEIVED = re.compile(r"(?i)rss|rsrp|(rx|received).?(power|signal)|(in |\()dbm")
+# Words by which a note speaks of where the numbers came from, or of another power.
+_ASIDE = re.compile(
+    r"(?i)(from|minus|based on) (\w+ )?(rss|rsrp|rx|received)|noise|loss|(tx|transmit).?power\W*(in )?dbm"
+)
 _IDLE = rf"(?i)(?<![a-z])({SPELLINGS['id'].replace(' ', '|')}|unnamed|matrix|row|col|column|var)s?(?![a-z])"
 
 
@@ -75,7 +80,9 @@ def choose_channel(found: Pairs, channel: int | None) -> None:
     """Blank the values that were measured on any other channel."""
     cells = found.table.column(found.columns["channel"]) if "channel" in found.columns else []
     channels = sorted(set(cells) - {""}, key=lambda name: (len(name), name))
-    if channel is not None:
+    if channel is not None and not cells:
+        found.table.warn("it has no column of channels, so `measured_channel` chose nothing. Remove the key.")
+    elif channel is not None:
         if not (chosen := found.table.parse(cells) == channel).any():
             raise found.table.error(f"`measured_channel` is not among its channels: {', '.join(channels)}.")
         found.value[~chosen], channels = np.nan, [str(channel)]
@@ -96,13 +103,16 @@ def read_pairs(path: Path, options: ReadOptions, quantities: tuple[str, ...], ke
         lambda table: table.array is None or not is_adjacency(table.array),
         lambda table: table.has_bands() == ("gain" in quantities),
     ).whole()
-    listed = options.columns and ("tx" in options.columns or not options.serves_several())
-    if not listed and (matrix := as_matrix(table)):
+    if not _is_called_a_list(table) and (matrix := as_matrix(table)):
+        if options.columns and not options.serves_several():
+            table.warn("it was read as a matrix, which has no use for `columns`. Remove the key.")
         return _from_matrix(table, matrix, quantities, key)
     table, wanted = with_header(table), ("tx", "rx", *quantities, *more)
     columns, given = find(table, wanted), named(table, wanted)
-    if not (table.header or columns) and table.width() == 3 and are_ids(table.column(0) + table.column(1)):
-        columns = {"tx": 0, "rx": 1, "value": 2}
+    if not (table.header or columns) and table.width() == 3:
+        senders, receivers = table.column(0), table.column(1)
+        if are_ids(senders + receivers) or set(senders) == set(receivers):
+            columns = {"tx": 0, "rx": 1, "value": 2}
     quantity = min([*filter(columns.__contains__, quantities), quantities[0]], key=lambda n: n not in given)
     if not {"tx", "rx", quantity} <= columns.keys():
         raise lacks(table, "the pairs (nor is this a square matrix)", columns, ["tx", "rx", quantity])
@@ -123,6 +133,15 @@ def read_pairs(path: Path, options: ReadOptions, quantities: tuple[str, ...], ke
     return Pairs(table, list(index), tx * len(index) + rx, value[ended], quantity, unit, columns)
 
 
+def _is_called_a_list(table: Table) -> bool:
+    """Whether `columns` names a column of senders that this table may have."""
+    given = table.options.columns or ()
+    if isinstance(given, dict):
+        titles = {cell.casefold() for row in [table.header or [], *table.rows[:20]] for cell in row[:100]}
+        return "tx" in given and given["tx"].casefold() in titles
+    return bool(table.rows) and "tx" in (meaning(name)[0] for name in given)
+
+
 def _rows_role(corner: str, notes: list[str]) -> str | None:
     """Whether rows are "tx" or "rx". A corner names theirs first, as in `from/to`; a title, the columns'."""
     for text in (corner, *notes):
@@ -133,6 +152,18 @@ def _rows_role(corner: str, notes: list[str]) -> str | None:
             across = text is not corner or re.match(r"(?i)\W*(col|→.*↓)", text[role.end() :])
             return "tx" if bool(role[1]) != bool(across) else "rx"
     return None
+
+
+def _is_titled_as_power(table: Table) -> bool:
+    """Whether a title says that a matrix holds received power. One that only mentions it brings a warning."""
+    notes = [note for note in table.said() if _RECEIVED.search(note)]
+    if not notes or "gain" in " ".join(table.said()).lower() or table.key("gain_units"):
+        return False
+    if table.key("measured_tx_power_dbm") is not None or not all(map(_ASIDE.search, notes)):
+        return True
+    mend = 'If it holds received power, set `measured_tx_power_dbm`. If not, set `gain_units = "db"`.'
+    table.warn(f"{quoted(notes[0])} speaks of power, but the matrix was read as gains. {mend}")
+    return False
 
 
 def _from_matrix(table: Table, matrix: Matrix, quantities: tuple[str, ...], key: str) -> Pairs:
@@ -149,12 +180,13 @@ def _from_matrix(table: Table, matrix: Matrix, quantities: tuple[str, ...], key:
         raise table.error(f"pandas writes a matrix either way round; take the inner keys as rows. {mend}")
     if quantity not in quantities:
         if re.search(r"[^\W\d_]{2}", title) and not table.key("matrix_rows"):
-            raise table.error(f"cannot place {quoted(corner)} in the matrix's corner. {mend}")
-        said = " ".join(table.said()).lower()  # a title may name it instead
-        received = (
-            re.search(r"rss|rsrp|(rx|received).?(power|signal)|(in |\()dbm", said) and "gain" not in said
-        )
-        quantity = "rssi" if received and not table.key(key) else "value"
+            fault = f"cannot place {quoted(corner)} in the matrix's corner."
+            reading = (
+                f"It was taken as a label, and the rows as {'receivers' if rows == 'rx' else 'senders'}."
+            )
+            table.doubt(fault, reading, mend, refuse=key != "gain_units" or bool(_RECEIVED.search(corner)))
+            title = ""
+        quantity = "rssi" if key == "gain_units" and _is_titled_as_power(table) else "value"
     unit = unit_of(table, title, KINDS[quantities[0]], key)
     values = (values.swapaxes(-1, -2) if rows == "rx" else values) * (unit.size if unit else 1)
     form = f"matrix ({table.details['format']})".replace("table", "text")

@@ -14,16 +14,21 @@ from netsim.readers.formats.sources import open_table
 from netsim.readers.options import TrafficOptions
 from netsim.readers.results import Traffic
 from netsim.readers.tables.columns import columns_hint, find, lacks, named, scale_of
+from netsim.readers.tables.dates import is_zone
 from netsim.readers.tables.header import blocks, with_header
 from netsim.readers.tables.names import AMOUNT, meaning, stated_unit
 from netsim.readers.tables.numbers import is_moment, is_number, is_whole
 from netsim.readers.tables.table import Columns, Table, hint, numbered
-from netsim.readers.tables.units import Unit
+from netsim.readers.tables.units import Unit, parse_unit
 
 _AMOUNTS = ("packets", "bytes", "value")
 _COLUMNS = ("slot", "time", "date", "zone", *_AMOUNTS)
 _LARGEST = 1e18
 _LAST_SLOT = 1e15
+_PERIOD = re.compile(r"(?i)[ _]*(?:/|(?<![a-z])per[ _])[ _]*([a-z]+)")
+_A_SECOND = re.compile(r"(?i)/ ?s(ec)?\b|per.?sec|[bp]ps\b|_s$")
+_RATE_WORDS = re.compile(r"(?i)(?<![a-z])(rate|throughput|bandw)")
+_RUNNING = re.compile(r"(?i)(?<![a-z])(a?c?cum|running)")
 
 
 def has_series(table: Table) -> bool:
@@ -40,6 +45,8 @@ def read_traffic(
     """
     table = with_header(open_table(path, options, has_series))
     columns, name = _columns(table, options)
+    if name:
+        _check_amount(table, columns, name, slot_s)
     timed, said = bool(columns.keys() & {"time", "date"}), table.details
     table, times, amount, unit = _series(table, columns, name, timed)
     said |= {"rows": len(amount), "total": float(amount.sum() / (unit.size if unit else 1))}
@@ -130,31 +137,77 @@ def _columns(table: Table, options: TrafficOptions) -> tuple[Columns, str]:
         raise lacks(table, "the time and the traffic", columns, *readings)
     if not name and spare:
         name, columns["value"] = "value", spare[0]
-    if name:
-        _check_amount(table, columns[name], name in given)
+    if "zone" in columns and not is_zone(table.column(columns["zone"])[0]):
+        del columns["zone"]
     by_slot = "slot" in columns and ("slot" in given or not {"time", "date"} & given.keys())
     used = ("slot", name) if by_slot else ("date", "time", "zone", name)
     return {ours: columns[ours] for ours in used if ours in columns}, name
 
 
-def _check_amount(table: Table, index: int, given: bool) -> None:
-    """Refuse a column that may hold something other than each row's bytes or packets."""
-    title, keyed = table.title(index) if table.header else "", table.key("traffic_units")
-    unit, words, brackets = stated_unit(title, AMOUNT)
-    rate = (unit and "rate" in unit.kind) or ((words or brackets) and re.search(r"(?i)/|per|ps\b|_s$", title))
-    if not keyed and (rate or re.search(r"(?i)(?<![a-z])(a?c?cum|running|rate|throughput|bandw)", title)):
-        raise table.error(f"{title!r} is a rate or a running total. Give the packets or bytes of each row.")
-    if not (keyed or unit) and (either := re.search(r"(?<![A-Za-z])([kmg]?)b(?![A-Za-z])", title)):
-        both = hint("traffic_units", *(either[1].upper().replace("K", "k") + word for word in ("B", "bit")))
-        raise table.error(f"{title!r} may be bytes or bits. Set {both}.")
-    if words and not (keyed or unit or given or meaning(title)[0]):
-        raise table.error(f"cannot place {title!r}. Set {hint('traffic_units', 'bytes', 'packets')}.")
-    if table.width() == 1 and not (table.header or given or keyed):  # Mahimahi gives each packet's time
-        values = table.parse(table.column(0))
-        if len(values) > 5 and len(set(values.tolist())) > 2 and (np.diff(values) >= 0).all():
+def _check_amount(table: Table, columns: Columns, name: str, slot_s: float | None) -> None:
+    """Question a column that may hold something other than each row's bytes or packets."""
+    if table.key("traffic_units"):
+        return
+    index, given = columns[name], name in named(table, _COLUMNS, strict=False)
+    if not table.header:
+        if table.width() == 1 and not given and _never_falls(values := table.parse(table.column(0))):
             times = hint("time_units", "s" if (values % 1).any() else "ms")
             amounts = hint("columns", ["bytes" if table.key("packet_bytes") else "packets"])
-            raise table.error(f"it never falls. Set {times} for each packet's time, or {amounts} for slots.")
+            table.warn(
+                "its numbers never fall, and were read as the traffic of each slot. If each is the time of a "
+                f"packet, set {times}. If not, set {amounts}."
+            )
+        return
+    title = _check_not_a_rate(table, columns, index, slot_s)
+    unit, words, _ = stated_unit(title, AMOUNT)
+    if not unit and (either := re.search(r"(?<![A-Za-z])([kmg]?)b(?![A-Za-z])", title)):
+        in_bytes, in_bits = (either[1].upper().replace("K", "k") + word for word in ("B", "bit"))
+        mend = f"Set {hint('traffic_units', in_bytes, in_bits)}."
+        table.warn(f"{title!r} may be bytes or bits. It was read as bytes. {mend}")
+        table.options = table.options.model_copy(update={"traffic_units": in_bytes})
+    elif words and not (unit or given or meaning(title)[0] not in ("", "delivery_ratio")):
+        mend, refuse = f"Set {hint('traffic_units', 'bytes', 'packets')}.", not table.key("packet_bytes")
+        table.doubt(f"cannot place {title!r}.", "It was read as bytes.", mend, refuse=refuse)
+
+
+def _check_not_a_rate(table: Table, columns: Columns, index: int, slot_s: float | None) -> str:
+    """The column's title, less a period that is just one row long: `packets/min` in rows a minute apart."""
+    title, mend = table.title(index), "Give the packets or bytes of each row."
+    per = _PERIOD.search(title)
+    if per and (period := parse_unit(per[1], ("time",))):
+        step_s = slot_s or period.size
+        if columns.keys() & {"time", "date"}:
+            (clock := Clock(table, columns)).add(table)
+            step_s = _step_s(np.unique(clock.seconds(table)), step_s)
+        if not np.isclose(step_s, period.size, rtol=0.01):
+            raise table.error(f"{title!r} is a rate, and the rows are {step_s:g} s apart. {mend}")
+        amount = title.replace(per[0], "")
+        unit = stated_unit(amount, AMOUNT)[0]
+        if (kind := unit.name if unit else meaning(amount)[0]) and parse_unit(kind, ("data", "packets")):
+            table.options = table.options.model_copy(update={"traffic_units": kind})
+        return amount
+    running = _RUNNING.search(title)
+    if running or _A_SECOND.search(title) or _RATE_WORDS.search(title):
+        surely = _A_SECOND.search(title) or (
+            running and (np.diff(table.parse(table.column(index))) >= 0).all()
+        )
+        table.doubt(
+            f"{title!r} names a rate or a running total.",
+            "It was read as the traffic of each row.",
+            f"{mend} If it does, set {hint('traffic_units', 'bytes', 'packets')}.",
+            refuse=bool(surely),
+        )
+    return title
+
+
+def _never_falls(values: Floats) -> bool:
+    """As the times in a Mahimahi trace do not, and a few rows or levels of traffic may not by chance."""
+    return len(values) > 5 and len(set(values.tolist())) > 2 and bool((np.diff(values) >= 0).all())
+
+
+def _step_s(times_s: Floats, default_s: float) -> float:
+    """The median time from one row to the next."""
+    return float(np.quantile(np.diff(times_s), 0.5, method="lower")) if len(times_s) > 1 else default_s
 
 
 def _to_packets(
@@ -181,8 +234,7 @@ def _to_packets(
 
 def _spans(table: Table, times_s: Floats, slot_s: float) -> tuple[Floats, Floats]:
     """When each row starts and ends, in slots: it lasts until the next, but over a gap only one step."""
-    gaps_s = np.diff(times_s)
-    step_s = float(np.quantile(gaps_s, 0.5, method="lower")) if len(gaps_s) else slot_s
+    gaps_s, step_s = np.diff(times_s), _step_s(times_s, slot_s)
     joined = np.append(gaps_s <= 1.5 * step_s, False)
     ends_s = np.where(joined, np.append(times_s[1:], 0), times_s + step_s)
     table.details |= {"step_s": step_s, "duration_s": float(ends_s[-1]), "gaps": int((~joined).sum()) - 1}

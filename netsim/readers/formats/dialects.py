@@ -25,8 +25,10 @@ def read_dialect(text: str, blank: Table) -> Table:
         text, blank.details["format"] = "\n" * k7[0].count("\n") + text[k7.end() :], "k7"
     elif kind := re.search(r"(?m)^ *EDGE_WEIGHT_TYPE *: *(\w+)", head):
         nodes = re.search(r"NODE_COORD_SECTION\W*?\n([-+.\deE\s]*\n|[-+.\deE\s]+$)", text)
-        if not nodes or not re.fullmatch(r"(EUC|CEIL)_[23]D", kind[1]):
+        if not nodes or kind[1].startswith("GEO"):
             raise blank.error(f"this is TSPLIB of the type {kind[1]}, with no plain coordinates. Convert it.")
+        if not re.fullmatch(r"(EUC|CEIL)_[23]D", kind[1]):
+            blank.warn(f"this is TSPLIB of the type {kind[1]}, but distances are taken along straight lines.")
         text, blank.details["format"] = "\n" * text.count("\n", 0, nodes.start(1)) + nodes[1], "TSPLIB"
     elif re.search(r"(?m)^ *(\d\.\d+e[-+]\d+ +\*|Columns? \d+( (through|and) \d+)?:?) *$", head):
         return _matlab_display(text, blank)
@@ -66,4 +68,4 @@ def _tossim(table: Table) -> Table:
     table.require(forms, "expected `gain TX RX dB` or `noise NODE dBm VARIANCE`. Correct the line.")
     rows = [row[1:] if row[0].lower() == "gain" else [row[1], row[1], "", row[2]] for row in table.rows]
     table.details["format"] = "TOSSIM"
-    return replace(table, rows=rows, header=["tx", "rx", "gain (dB)", "noise"])
+    return replace(table, rows=rows, header=["tx", "rx", "gain (dB)", "noise"], consulted={3})

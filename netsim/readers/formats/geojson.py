@@ -48,6 +48,7 @@ def read_features(features: list[Any], crs: Any, blank: Table) -> list[Table]:
         others += len(parts) - len(points) - len(paths)
     table = tabulate(nodes, blank, "GeoJSON", "features", "feature")
     table.lines, table.details["skipped_shapes"] = places, others
+    table.consulted = {at for at, title in enumerate(table.header or ()) if title == "index"}  # added above
     if system := flatten(crs or {}):
         code = "properties.code" in system and f"EPSG:{system['properties.code']}"
         table.details["crs"] = code or system.get("properties.name", str(crs))

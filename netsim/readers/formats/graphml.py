@@ -28,8 +28,10 @@ def _tree(text: str, blank: Table) -> Element:
     except (ParseError, ValueError) as error:
         cause = error if isinstance(error, ParseError) else "it declares entities"
         raise blank.error(f"the XML cannot be read: {cause}. Export it again as plain GraphML.") from None
-    if element.tag != "graphml" or element.find(".//hyperedge") is not None:
-        raise blank.error("this XML is not GraphML of nodes and plain edges. Export it as that, or as CSV.")
+    if element.tag != "graphml":
+        raise blank.error("this XML is not GraphML. Export it as that, or as CSV.")
+    if element.find(".//hyperedge") is not None:
+        blank.warn("its hyperedges were left out. To keep them as links, write them as plain edges.")
     return element
 
 

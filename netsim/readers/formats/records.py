@@ -96,6 +96,7 @@ def read_records(text: str, blank: Table) -> list[Table]:
     """A table for each dotted name at which the file has some. Numbers stay as they were written."""
     root = parse_json(text, blank.path, parse_float=stored, parse_int=str, parse_constant=str)
     form = "NetJSON" if re.search(r'"type"\s*:\s*"NetworkGraph"', text) else "JSON"
+    blank.details |= {} if re.search(r'": |, ', text[:10_000]) else {"compact": True}  # as pandas writes it
     theirs = set(blank.options.columns.values() if isinstance(blank.options.columns, dict) else ())
     if isinstance(root, dict) and root.get("type") in ("Feature", "MultiPoint", "GeometryCollection"):
         return read_features([root], root.get("crs"), blank)

@@ -57,11 +57,13 @@ def open_table(path: Path, options: TableOptions, *tests: Callable[[Table], obje
     """The table that `sheet` names, or else the one that is left when each test in turn has narrowed them."""
     tables, sheet = read_tables(path, options), options.sheet
     named = [table for table in tables if table.name == sheet]
+    several = sum(table.name not in ("edges", "links", "lines") for table in tables) > 1
     if options.serves_several():  # the sheet may be meant for another file, or another part of this one
         tables = [table for table in named if any(passes(test, table) for test in tests)] or tables
     elif sheet is not None and not named:
         names = ", ".join(filter(None, (table.name for table in tables))) or "none"
-        raise tables[0].error(f"`sheet` is {sheet!r}, but no table has that name. It has {names}.")
+        fault = f"`sheet` is {sheet!r}, but no table has that name. It has {names}."
+        tables[0].doubt(fault, "Its only table was read.", "Correct or remove the key.", refuse=several)
     else:
         tables = named or tables
     for test in (*tests, _has_numbers):
@@ -71,4 +73,5 @@ def open_table(path: Path, options: TableOptions, *tests: Callable[[Table], obje
         listed = [table.name for table in tables[:8]]
         raise tables[0].error(f"`sheet` must be one of {', '.join(listed)}. Set {hint('sheet', *listed)}.")
     tables[0].details |= {"sheet": tables[0].name} if tables[0].name else {}
+    tables[0].details |= {"one_of_several_tables": True} if several else {}
     return tables[0]

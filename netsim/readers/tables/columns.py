@@ -16,7 +16,12 @@ _SUFFIXED = re.compile(r"(\S*\d)\s?([^\W\d]\S{0,15}|%)")
 _SCALE = re.compile(
     r"(?i)((?<![\w-])scaled?( factor| is| by|\W)*|\bunits? ?[:=] ?)\d|[x\u00d7*] ?10?[e^]-?\d"
 )
-_NOTED = re.compile(r"(?i:\b(units?)\W*?[:= ]|\bin |[(\[]|_\B)\W*([^\W\d_]{2,}(?:/\w+)?|[msh]\b)(?![\w/])")
+_FACTOR = re.compile(r"(?i)scale(d by| factor)")
+# A word that may be a unit. The first group matches where a note says outright that it is the numbers' unit.
+_NOTED = re.compile(
+    r"(?i:\b(units?\W*?[:= ]|(?:lengths|coordinates|positions|times) (?:are )?in )|\bin |[(\[]|_\B)"
+    r"\W*([^\W\d_]{2,}(?:/\w+)?|[msh]\b)(?![\w/])"
+)
 
 
 def named(table: Table, wanted: Sequence[str], *, strict: bool = True) -> Columns:
@@ -25,10 +30,14 @@ def named(table: Table, wanted: Sequence[str], *, strict: bool = True) -> Column
     ours = [meaning(name)[0] for name in given] if isinstance(given, tuple) else list(given)
     if isinstance(given, tuple) and shared and ("tx" in wanted) != ("tx" in ours):
         return {}  # the list is meant for the network's other file
-    stray = set(ours) - set(wanted if strict and not shared else SPELLINGS)
-    if (stray and isinstance(given, dict)) or (strict and ours and not (shared or set(ours) & set(wanted))):
-        fault = f"`columns` has {min(stray)!r} where one of our names belongs."
-        raise table.error(f"{fault} {suggest(min(stray), wanted)}")
+    if isinstance(given, dict) and (unknown := set(ours) - set(SPELLINGS)):
+        fault = f"`columns` has {min(unknown)!r} where one of our names belongs."
+        raise table.error(f"{fault} {suggest(min(unknown), wanted)}")
+    if strict and given and not any(ours):
+        raise table.error(f"`columns` has none of our names. {suggest(next(iter(given)), wanted)}")
+    stray = set(ours) - {*wanted, ""}
+    if strict and stray and not shared and (isinstance(given, dict) or not set(ours) & set(wanted)):
+        table.warn(f"`columns` has {min(stray)!r}, which this kind of file has no use for. Remove it.")
     if twice := [name for name in wanted if ours.count(name) > 1]:
         raise table.error(f"`columns` names {twice[0]!r} twice. Name each column once.")
     if isinstance(given, tuple):
@@ -45,13 +54,23 @@ def _index(table: Table, name: str) -> int:
         fits = [re.fullmatch(form.format(re.escape(name)), title, re.IGNORECASE) for title in table.header]
         if len(found := [at for at, fit in enumerate(fits) if fit]) == 1:
             return found[0]
+    for bare in (_letters, lambda title: split_title(title).stem):  # `pos_x` and `X (m)` both answer to `x`
+        if (
+            bare(name)
+            and len(found := [at for at, own in enumerate(table.header) if bare(own) == bare(name)]) == 1
+        ):
+            return found[0]
     raise table.error(f"`columns` names {name!r}, but no one column has it. {suggest(name, table.header)}")
+
+
+def _letters(title: str) -> str:
+    return re.sub(r"[(\[][^()\[\]]*[)\]]|[\W_]", "", title).casefold()
 
 
 def find(table: Table, wanted: Sequence[str], *, strict: bool = True) -> Columns:
     """The wanted columns: those that `columns` names, and those that the header shows."""
     columns = named(table, wanted, strict=strict)
-    if isinstance(listed := table.options.columns, tuple) and (columns or not table.options.serves_several()):
+    if isinstance(listed := table.options.columns, tuple) and columns:
         if strict and len(listed) < (width := min(map(len, table.rows), default=0)):
             table.warn(f'`columns` names only {len(listed)} of {width} columns. Call unused ones "".')
         return columns
@@ -103,32 +122,56 @@ def unit_of(table: Table, title: str, kinds: Kinds, key: str = "") -> Unit | Non
     unit, _, unplaced = stated_unit(title, kinds)
     if text := table.key(key):
         return parse_unit(text, key_kinds) if key_kinds else unit
+    # A length or a link's rate means nothing without its unit. Elsewhere a bracket is often a mere label.
+    needs_unit = key in ("units", "rate_units") or "percentage" in kinds
     if unplaced:
-        mend = f"Set `{key}`, such as {hint(key, *examples)}." if key else "Correct it."
-        raise table.error(f"{quoted(unplaced[0])} in {quoted(title)} is no unit that fits. {mend}")
-    for note in table.said() if key and not unit else ():
+        mend = f"Set `{key}`, such as {hint(key, *examples)}." if key else "Correct or remove it."
+        fault = f"{quoted(unplaced[0])} in {quoted(title)} is no unit that fits."
+        counts_steps = key == "time_units" and re.fullmatch("[a-z]+s", unplaced[0])  # as `ticks` does
+        table.doubt(fault, "It was taken as a label.", mend, refuse=bool(needs_unit or counts_steps))
+    return unit or (_noted_unit(table, title, kinds, key) if key else None)
+
+
+def _noted_unit(table: Table, title: str, kinds: Kinds, key: str) -> Unit | None:
+    """The unit that a comment or a title row states outright. One that is only mentioned is questioned."""
+    key_kinds, examples = KEYS[key]
+    for note in table.said():
         if _SCALE.search(note):
-            raise table.error(
-                f"{quoted(note)} gives a scale. Apply it and remove it, or overrule it by `{key}`."
-            )
+            mend = f"Apply it and remove it, or overrule it by `{key}`."
+            refuse = bool(_FACTOR.search(note)) and not re.search(r"\b1(\.0*)?\W*$", note)
+            table.doubt(f"{quoted(note)} gives a scale.", "It was not applied.", mend, refuse=refuse)
         for outright, word in _NOTED.findall(note) if key_kinds else ():
             noted = parse_unit(word, kinds)
             if noted and (outright or (noted.kind == "packets" and meaning(title)[0] in ("", "value"))):
                 return noted
             if noted and (noted.size != 1 or "rate" in noted.kind):
                 keys = hint(key, *[word] * (noted.kind in key_kinds), examples[-1 if "rate" in key else 0])
-                raise table.error(f"{quoted(note)} may give the unit of the numbers. Set {keys}.")
-    return unit
+                fault = f"{quoted(note)} may give the unit of the numbers."
+                table.doubt(fault, "It was not applied.", f"Set {keys}.", refuse=key == "rate_units")
+    return None
 
 
-def _row_units(table: Table, index: int, kinds: Kinds) -> list[str]:
-    """Units in a column of their own, or written after each number, which they are then taken off."""
+def _unit_column(table: Table, index: int, kinds: Kinds, key: str) -> int | None:
+    """The column that holds the units of another. One called `unit` may also name devices or flats."""
     own = split_title(table.title(index)).stem
     for at, title in enumerate(table.header or ()):
         if at not in (0, index) and (match := re.fullmatch(r"(?i)(.*?)[\W_]*units?", title)):
             whose = split_title(match[1]).stem == own if match[1] else kinds[0] not in ("time", "angle")
-            if whose and not any(map(is_number, table.column(at)[:100])):
-                return table.column(at)
+            texts = list(filter(None, table.column(at)))[:100]
+            if not whose or not texts or any(map(is_number, texts)):
+                continue
+            if 2 * sum(parse_unit(text, kinds) is not None for text in texts) > len(texts):
+                table.consulted.add(at)
+                return at
+            fault, mend = f"{quoted(texts[0])} under {title!r} is no unit that fits.", "Correct or rename it."
+            table.doubt(fault, "That column was not used.", mend, refuse=key == "rate_units")
+    return None
+
+
+def _row_units(table: Table, index: int, kinds: Kinds, key: str) -> list[str]:
+    """Units in a column of their own, or written after each number, which they are then taken off."""
+    if (at := _unit_column(table, index, kinds, key)) is not None:
+        return table.column(at)
     if not "".join(cells := table.column(index)).encode().translate(None, b"0123456789.,+-eE "):
         return []
     parts = [_SUFFIXED.fullmatch(cell) for cell in cells]
@@ -142,12 +185,15 @@ def scale_of(table: Table, index: int, kinds: Kinds, key: str = "") -> tuple[Flo
     """What brings each number of a column to its kind's base unit, and the unit, if any is stated."""
     listed = table.options.columns[index:][:1] if isinstance(table.options.columns, tuple) else ()
     title = listed[0] if listed and stated_unit(listed[0], kinds)[0] else table.header and table.title(index)
-    unit, texts = unit_of(table, title or "", kinds, key), _row_units(table, index, kinds)
+    unit, texts = unit_of(table, title or "", kinds, key), _row_units(table, index, kinds, key)
     if not any(texts):
         return np.full(len(table.rows), unit.size if unit else 1.0), unit
-    units = {text: parse_unit(text, kinds) or unit_of(table, f"* ({text})", kinds, key) for text in {*texts}}
-    rows = [(units[text] or unit, cell) for text, cell in zip(texts, table.column(index), strict=True)]
+    keyed = unit if table.key(key) else None
+    units = {text: parse_unit(text, kinds) or keyed if text else unit for text in {*texts}}
+    rows = [(units[text], cell) for text, cell in zip(texts, table.column(index), strict=True)]
     unit = next((own for own, _ in rows if own), None)
     alike = [not cell or (own and own.kind) == (unit and unit.kind) for own, cell in rows]
+    if all(own and own.size == 1 for text, own in units.items() if text) and len(units) == 2 and "" in units:
+        alike = [True]  # the only unit given is the usual one, so a row may leave it out
     table.require(alike, "this row's unit is missing, or of another kind than the rest. Correct it.")
     return np.array([own.size if own else 1.0 for own, _ in rows]), unit

@@ -1,4 +1,4 @@
-"""Dates and times, in the usual spellings, as seconds. No library guesses a format here.
+"""Dates, times and durations, in the usual spellings, as seconds. No library guesses a format here.
 
 Cells that differ only in their digits share a shape. Each shape is parsed once, and says where to find the
 digits of each field in all of its cells.
@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -24,13 +25,45 @@ _MONTHS = "january february march april may june july august september october n
 _IDLE = re.compile(r"(?i)t|at|of|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}")
 _NAME = r"[A-Z]{2,5}\b|[A-Z]\w+/[\w/]+"
 _CLOCK = re.compile(
-    r"(?:(?P<compact>(?<=0[Tt])(?!0+:)|(?<=^0{8})[ _-]?(?!0+:))(?P<hh>00)(?P<mm>00)?(?P<ss>00)?"
+    r"(?:(?P<compact>(?<=0[Tt])(?!0+:)|(?<=^0{8})[ _-]?(?!0+:)|(?<=^0000-00-00) (?!0+:|00[.,]))"
+    r"(?P<hh>00)h?(?P<mm>00)?(?P<ss>00)?"
     r"|(?P<h>^0{1,6}|(?<!0)00?)(?::(?P<m>00?)(?::(?P<s>00?))?|(?= ?[AaPp][Mm]\b)))"
-    r"(?:[.,](?P<part>0{1,12}))?"
+    r"(?:[.,](?P<part>0{1,20}))?"
     r"(?: ?(?P<half>[AaPp])\.?[Mm]\b\.?)? ?"
     r"(?P<offset>(?:GMT|UTC)? ?(?P<sign>[+-])(?P<zh>00?)(?::?(?P<zm>00))?|(?i:Z|UTC|GMT)\b)?"
     rf" ?(?:[(\[]?(?P<zone>{_NAME})[)\]]?(?![^(]*\))|(?(offset)\(.*\)))?"
 )
+_AMOUNT = r"0+(?:[.,]0+)?"
+# ISO 8601's `P0DT1H2M3.5S`, and the `0 days 01:02:03.5` of pandas and Python.
+_DURATIONS = (
+    re.compile(
+        rf"P(?=T?0)(?:(?P<d>{_AMOUNT})D)?(?:T(?:(?P<h>{_AMOUNT})H)?(?:(?P<m>{_AMOUNT})M)?(?:(?P<s>{_AMOUNT})S)?)?"
+    ),
+    re.compile(rf"(?P<d>-?0+) days?(?:,? \+?(?P<h>00?):(?P<m>00):(?P<s>{_AMOUNT}))?"),
+)
+
+
+def is_zone(cell: str) -> bool:
+    """Whether a cell is an offset or a zone's name, as it might follow a time."""
+    return bool(cell) and _CLOCK.fullmatch(f"00:00 {cell[:100].translate(_ZEROS)}") is not None
+
+
+def _number(digits: Any, span: tuple[int, int]) -> Floats:
+    """The whole number that each row of digits has in these places."""
+    return sum((digits[:, at] * 10.0 ** (span[1] - 1 - at) for at in range(*span)), np.zeros(1))
+
+
+def _duration_s(shape: str, digits: Any) -> Floats | None:
+    """Seconds, if this is the shape of a duration."""
+    if not (match := next(filter(None, (form.fullmatch(shape) for form in _DURATIONS)), None)):
+        return None
+    seconds = np.zeros(1)
+    for name, size_s in (("d", _DAY_S), ("h", 3600), ("m", 60), ("s", 1)):
+        if match[name]:
+            whole, *part = (run.span() for run in re.compile("0+").finditer(shape, *match.span(name)))
+            amount = _number(digits, whole) + sum(_number(digits, (a, b)) / 10.0 ** (b - a) for a, b in part)
+            seconds = seconds + amount * (-size_s if match[name][0] == "-" else size_s)
+    return seconds
 
 
 class Dates:
@@ -45,6 +78,8 @@ class Dates:
         unit = parse_unit(table.key("time_units") or "", ("time",)) or stated_unit(title, ("time",))[0]
         clock = re.search(r"(?i)(?<![a-z])(?:(h)\w*:m|m\w*:s)", title)
         self.minutes_first = not clock[1] if clock else unit and unit.size < 3600
+        self.durations = False  # whether some cell is written as a duration
+        self.doubtful = False  # whether a cell may be hh:mm or mm:ss
         self.has: dict[str, bool] = {}  # a date, a year, a zone: all rows have each, or none
         self.zones, self.parts = list[str](), list[tuple[Any, ...]]()
 
@@ -69,10 +104,10 @@ class Dates:
 
     def _fields(self, shape: str, digits: Any) -> list[Floats | float]:
         """The three numbers of the date, whether their order is open, the time in seconds, and the zone."""
-
-        def number(span: tuple[int, int]) -> Floats:
-            return sum((digits[:, at] * 10.0 ** (span[1] - 1 - at) for at in range(*span)), np.zeros(1))
-
+        if (duration_s := _duration_s(shape, digits)) is not None:
+            self.durations = True
+            return [np.nan, np.nan, np.nan, False, duration_s, self._zone_number("", date=False, year=False)]
+        number = partial(_number, digits)
         seconds: Floats | float = 0.0
         clock, zone = _CLOCK.search(shape), self.zone
         if clock:
@@ -82,8 +117,7 @@ class Dates:
             valid = (m < 60) & (s < 61) & ((h < 25) | (clock.start() == 0))  # a duration may have more hours
             seconds = np.where(valid, 3600 * h + 60 * m + s + part, np.nan)
             if re.fullmatch(r"0+:00([.,]0+)?", shape):  # hours and minutes, or minutes and seconds
-                if self.minutes_first is None and not clock["part"] and h.max() > 24:
-                    raise ValueError('is hh:mm or mm:ss. Set `time_units = "min"` or `time_units = "h"`.')
+                self.doubtful |= bool(self.minutes_first is None and not clock["part"] and h.max() > 24)
                 minutes = bool(clock["part"]) if self.minutes_first is None else self.minutes_first
                 seconds = np.where(m < 60, 60 * h + m + part, np.nan) if minutes else seconds
                 self.minutes_first = minutes or self.minutes_first
@@ -96,17 +130,26 @@ class Dates:
         if loose and not self.order:  # dots put the day first, and only a short year may stand first
             fit = ["dmy", "mdy"] if "0000" in shape or not spans[2] else ["dmy", "mdy", "ymd"]
             self.orders = [order for order in self.orders if order in (["dmy"] if "." in shape[:3] else fit)]
-        has = {"date": any(spans), "year": bool(spans[2 if loose else 0]), "zone": bool(zone)}
+        zone_number = self._zone_number(zone, date=any(spans), year=bool(spans[2 if loose else 0]))
+        return [date[0], month or date[1], date[2], loose, seconds, zone_number]
+
+    def _zone_number(self, zone: str, *, date: bool, year: bool) -> int:
+        """The zone's place in `zones`, once the cell is known to have the same parts as the first."""
+        has = {"date": date, "year": year, "zone": bool(zone)}
         self.has = self.has or has
         if odd := [what for what in has if has[what] != self.has[what]]:
             raise ValueError(f"is unlike the first row: only one has a {odd[0]}. Give all or none one.")
         self.zones += [zone] * (zone not in self.zones)
-        return [date[0], month or date[1], date[2], loose, seconds, self.zones.index(zone)]
+        return self.zones.index(zone)
 
-    def seconds(self, table: Table) -> Floats:
-        """Seconds after the earliest row. `table.lines` covers all blocks."""
+    def seconds(self, table: Table, *, from_earliest: bool = True) -> Floats:
+        """Seconds after the earliest row; durations may count from 0. `table.lines` covers all blocks."""
         (*date, loose), new, clock, zone = map(np.hstack, zip(*self.parts, strict=True))
         self.parts.clear()
+        if self.durations:
+            return np.asarray(clock - clock.min() if from_earliest else clock)
+        if self.doubtful:
+            table.warn(f"times such as 30:15 were read as hh:mm. Set {hint('time_units', 'min', 'h')}.")
         if not self.has["date"]:  # a step back of over half a day is midnight passing, or an hour's end
             period = 3600 if self.minutes_first else _DAY_S
             steps = np.diff(clock, prepend=clock[0])
@@ -123,7 +166,7 @@ class Dates:
 
     def _days(self, table: Table, date: list[Floats], loose: Bools) -> Floats:
         """Days since 1970, if each order and year that makes dates of all rows gives the same intervals."""
-        years = [table.key("year")] if table.key("year") or self.has["year"] else [2024, 2025, 2023]
+        years = [table.key("year")] if table.key("year") or self.has["year"] else [2025, 2024, 2023]
         orders = self.orders if loose.any() else ["ymd"]
         readings = [(order, year, _days(date, loose, order, year)) for order in orders for year in years]
         if not (whole := [reading for reading in readings if not np.isnan(reading[2]).any()]):
@@ -131,10 +174,12 @@ class Dates:
             raise table.error("there is no such date. Write it as 2024-01-31, or check `date_order`.", row)
         (order, year, days), *others = whole
         for its_order, its_year, its_days in others:
-            fault = f"the day or the month may be first. Set {hint('date_order', order, its_order)}."
-            if its_order == order:
-                fault = f"this may be a leap year. Set the first row's, as {hint('year', year, its_year)}."
-            table.require(its_days - its_days[0] == days - days[0], fault)
+            if (differs := its_days - its_days[0] != days - days[0]).any() and its_order != order:
+                mend = f"Set {hint('date_order', order, its_order)}."
+                raise table.error(f"the day or the month may be first. {mend}", first(differs))
+            if differs.any():
+                mend = f"Set the first row's, as {hint('year', year, its_year)}."
+                table.warn(f"this may be a leap year, but was read as none. {mend}", first(differs))
         return days
 
     def _offsets(self, table: Table, local_s: Floats, zone: Any) -> Floats:

@@ -24,7 +24,7 @@ _HASHED = re.compile(r'\s*+"?#[^\s#]')
 _REMARK = re.compile(r'(?<=\d)[ \t]++(?:#|//)(?:[ \t][^"]*+|[^\d"][^",;\t]*+)?$')
 # Between spaces, these are one cell: quoted text, a date with its time, `Node ID`, and `X (m)`.
 _WORD = re.compile(
-    r'"([^"]*+)"|((?:\d++[-/.]\d++[-/.]\d++|[a-z]{3} ++\d\d?) ++\d++:\S++(?: [AP]M\b)?'
+    r'"([^"]*+)"|((?:\d++[-/.]\d++[-/.]\d++|[a-z]{3} ++\d\d?|\d++ days) ++\d++:\S++(?: [AP]M\b)?'
     r"|node id\b|[^\s|]++(?: [(\[][^\s()\[\]]++[)\]])?)",
     re.IGNORECASE,
 )
@@ -202,4 +202,6 @@ def _check_hashes(table: Table, comments: list[tuple[int, str]]) -> None:
         own = list(map(is_number, split_line(text, str(table.delimiter))[1:])) if _HASHED.match(text) else []
         if any(own) and (own == numbers or not any(numbers)):
             mend = 'Set `hash_rows = "data"` or `hash_rows = "comments"`.'
-            raise replace(table, lines=[line]).error(f"{quoted(text)} may be a row or a comment. {mend}", 0)
+            fault, reading = f"{quoted(text)} may be a row or a comment.", "It was skipped as a comment."
+            replace(table, lines=[line]).doubt(fault, reading, mend, refuse=not any(numbers), row=0)
+            return

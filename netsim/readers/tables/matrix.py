@@ -29,7 +29,9 @@ def measured(table: Table, cells: list[str]) -> Floats:
         if cells[at].lower().lstrip("+") == "inf":
             values[at] = np.inf
         elif not is_blank(cells[at]):
-            fault = f"{quoted(cells[at])} is not a number. Correct it, or leave it blank."
+            fault = (
+                f"{quoted(cells[at])} is not a number. Correct it, or leave it blank if there is no value."
+            )
             raise table.error(fault, at * len(table.rows) // len(cells))
     return values
 
@@ -40,8 +42,17 @@ def _is_value(cell: str) -> bool:
 
 def _is_three_pairs(rows: list[Row]) -> bool:
     """Three rows of `tx rx gain` are square too, but begin with ids and lack a matrix's even diagonal."""
-    ids = [len(row) for row in rows if all(is_whole(cell) and cell[0] != "-" for cell in row[:2])]
-    return len(rows) == 3 and ids == [3, 3, 3] and len({row[at] for at, row in enumerate(rows)}) > 1
+    if len(rows) != 3 or max(map(len, rows)) != 3 or min(map(len, rows)) < 2:
+        return False
+    has_ids = all(is_whole(cell) and cell[0] != "-" for row in rows for cell in row[:2])
+    return has_ids and len({"".join(row[at : at + 1]) for at, row in enumerate(rows)}) > 1
+
+
+def _heads_a_list(row: Row, table: Table) -> bool:
+    """Whether a row names a column of senders and one of receivers. A sentence above a matrix does not."""
+    names = [meaning(cell)[0] for cell in row[:50]]
+    is_prose = table.delimiter == " " and 4 * names.count("") > len(names)
+    return names.count("tx") == names.count("rx") == 1 and len(row) > 2 and not is_prose
 
 
 def _labelled(top: Row, body: list[Row]) -> tuple[list[Row], Row, str] | None:
@@ -66,10 +77,8 @@ def _labelled(top: Row, body: list[Row]) -> tuple[list[Row], Row, str] | None:
 
 
 def _layout(rows: list[Row]) -> tuple[list[Row], Row | None, str] | None:
-    """The rows of values, the ids and the corner."""
+    """With ids on one side at most: the rows of values, the ids and a blank corner."""
     top, side, width = rows[0], [row[0] for row in rows], max(map(len, rows))
-    if labelled := _labelled(top, rows[1:]):
-        return labelled
     if len(top) == len(set(top)) == len(rows) - 1 == width > 1 and all(map(_is_value, side[1:])):
         pairs = {"tx", "rx"} <= {meaning(cell)[0] for cell in top} or _is_three_pairs(rows[1:])
         if (top in (numbered(width, 0), numbered(width)) or not any(map(_is_value, top))) and not pairs:
@@ -91,8 +100,11 @@ def as_matrix(table: Table) -> Matrix | None:
         return None
     total = is_total(rows[-1])
     for start, row in enumerate(rows[: min(1 if table.header else _TITLE_ROWS, len(rows) - total - 1)]):
-        if layout := _layout(kept := rows[start : len(rows) - total]):
+        kept = rows[start : len(rows) - total]
+        if layout := _labelled(row, kept[1:]) or _layout(kept):
             break
+        if _heads_a_list(row, table):
+            return None  # a header outranks the shape of the rows below it
         if is_number(row[0]) or (table.delimiter != " " and any(map(is_number, row[2:3]))):
             return None  # only titles may stand above
     else:

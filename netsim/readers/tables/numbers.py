@@ -21,6 +21,7 @@ _FORMS = {
 }
 _MOMENT = re.compile(
     r"\[?\d+[-/.](?!\d+[eE][-+])\w+[-/.]\d+(?![-.\d])|\d+:\d\d|\d{8}T"
+    r"|P\d+DT\d|PT(\d[\d.,]*[HMS])+$|-?\d+ days?,? \+?\d+:"
     r"|([A-Za-z]{3,9},? )?(\d+ [A-Za-z]{3,9}|[A-Za-z]{3,9} +\d+),? (\d{4}|\d+:\d\d)"
 )
 
@@ -58,7 +59,7 @@ def are_ids(cells: list[str]) -> bool:
 
 
 def is_moment(cell: str) -> bool:
-    """Starts as a date or a time of day does."""
+    """Starts as a date, a time of day or a duration does."""
     return _MOMENT.match(cell) is not None
 
 
@@ -70,7 +71,8 @@ def is_counting(cells: Sequence[str]) -> bool:
 
 def stored(number: object) -> str:
     """A number that the format itself holds, written so that it has one reading: 1.234 is never 1234."""
-    return re.sub(r"(\.\d{3})$", r"\g<1>0", str(number))
+    text = str(number)
+    return f"{text}0" if text[-4:-3] == "." and text[-3:].isdecimal() else text
 
 
 def parse_numbers(

@@ -25,6 +25,7 @@ MAX_ROWS = 5_000_000
 MAX_CELLS = 30_000_000
 UNCALCULATED = "=?"  # stands for a formula whose value was never saved
 _LEFT_OUT = ("skipped", "skipped_rows", "skipped_shapes", "zeros_read_as_missing", "total_lines")
+_NAMED = 50  # the most unused columns that the line on what was understood names
 
 Row = list[str]
 Columns = dict[str, int]  # our name for a column, and its index
@@ -82,11 +83,12 @@ class Table:
     by_column: dict[int, Row] = field(default_factory=dict)  # cells that stand in for those of the rows
     array: Any = None  # a binary file's square matrix, or one for each band, in place of rows
     edges: "Table | None" = None
+    consulted: set[int] = field(default_factory=set)  # columns that qualify another, as one of units does
 
     def sheet(self, form: str, name: str, counted_in: str, rows: Sequence[Row] = ()) -> "Table":
         """One of the tables of this file."""
         table = replace(self, rows=[*rows], lines=[*range(1, len(rows) + 1)], notes=[*self.notes], name=name)
-        return replace(table, details=self.details | {"format": form}, counted_in=counted_in)
+        return replace(table, details=self.details | {"format": form}, counted_in=counted_in, consulted=set())
 
     def has_bands(self) -> bool:
         """Whether it is an array of one matrix for each band."""
@@ -99,18 +101,27 @@ class Table:
         """What stands around the cells: the table's name, its titles and its first comments."""
         return [self.name, *(text[:500].strip() for _, text in self.notes[:50])]
 
-    def error(self, message: str, row: int | None = None) -> InputError:
+    def _located(self, message: str, row: int | None) -> str:
         place = "" if row is None else f", {self.counted_in} {self.lines[row]}"
         within = f" of {self.name!r}" if self.name and place else ""
-        return InputError(f"{self.path}{place}{within}: {message}")
+        return f"{self.path}{place}{within}: {message}"
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        return InputError(self._located(message, row))
 
     def require(self, sound: ArrayLike, message: str) -> None:
         """Refuse the first row that is not sound."""
         if not np.all(sound):
             raise self.error(message, first(np.logical_not(sound)))
 
-    def warn(self, message: str) -> None:
-        warnings.warn(f"{self.path}: {message}", NetsimWarning, stacklevel=2)
+    def warn(self, message: str, row: int | None = None) -> None:
+        warnings.warn(self._located(message, row), NetsimWarning, stacklevel=2)
+
+    def doubt(self, fault: str, reading: str, mend: str, *, refuse: bool, row: int | None = None) -> None:
+        """Warn that the usual `reading` may be wrong, or `refuse` the file where it surely is."""
+        if refuse:
+            raise self.error(f"{fault} {mend}", row)
+        self.warn(f"{fault} {reading} {mend}", row)
 
     def whole(self, most_rows: int = MAX_ROWS) -> Self:
         """Read on to the end, or until there are more than `most_rows`."""
@@ -146,9 +157,15 @@ class Table:
         try:
             return parse_numbers(cells, self.options.decimal, usual=usual, wary=wary)
         except AmbiguousNumber as error:
-            fault = f"{quoted(cells[error.args[0]])} may hold a decimal mark or a thousands mark."
-            row = error.args[0] * len(self.rows) // len(cells)
-            raise self.error(f'{fault} Set `decimal = ","` or `decimal = "."`.', row) from None
+            cell, row = cells[error.args[0]], error.args[0] * len(self.rows) // len(cells)
+        self.doubt(
+            f"{quoted(cell)} may hold a decimal mark or a thousands mark.",
+            "It was read with a decimal point.",
+            'Set `decimal = ","` or `decimal = "."`.',
+            refuse=not wary or usual == "," or "," in cell,
+            row=row,
+        )
+        return self.parse(cells)
 
     def numbers(self, index: int, what: str, least: float, most: float, *, counts: bool = False) -> Floats:
         values = self.parse(cells := self.column(index), counts=counts)
@@ -168,7 +185,19 @@ class Table:
             whole = {cell: str(int(float(cell))) for cell in distinct if float(cell).is_integer()}
             if len(set(whole.values())) == len(distinct):
                 return [whole[cell] for cell in cells]
+        self._warn_of_near_twins(distinct, repeated=len(cells) > len(distinct))
         return cells
+
+    def _warn_of_near_twins(self, ids: set[str], *, repeated: bool) -> None:
+        """Ids that differ only in case or spaces; where ids repeat, also `7`, `07` and `7.0`."""
+        seen: dict[str, str] = {}
+        for node in sorted(ids):
+            number = re.fullmatch(r"0*(\d+?)(\.0+)?", node) if repeated and len(node) < 20 else None
+            twin = seen.setdefault(number[1] if number else "".join(node.casefold().split()), node)
+            if twin != node:
+                mend = "If they are one node, spell its id the same way throughout."
+                self.warn(f"{quoted(twin)} and {quoted(node)} were read as two nodes. {mend}")
+                return
 
     def report(self, what: str, how: str, columns: Mapping[str, int]) -> Details:
         """The details of the reading, with the line that sums them up, which is also logged."""
@@ -176,7 +205,16 @@ class Table:
         named = [f"{name} from {title!r}" for name, title in used.items() if name not in title.lower()]
         parts = [what, str(said["format"]), how, *(named if self.header else [" ".join(used)])]
         parts += [f"{key.replace('_', ' ')}: {said[key]}" for key in _LEFT_OUT if said.get(key)]
+        if unused := self._unused(columns):
+            said["unused_columns"] = unused
+            more = f" and {len(unused) - _NAMED:,} more" if len(unused) > _NAMED else ""
+            parts.append(f"not used: {', '.join(map(quoted, unused[:_NAMED]))}{more}")
         said |= {key: SYMBOLS.get(str(said[key]), said[key]) for key in said if key.endswith("units")}
         said["understood"] = f"{self.path.name}: {', '.join(filter(None, parts))}"
         logging.getLogger("netsim").info("%s", said["understood"])
         return said | ({"columns": used} if used else {})
+
+    def _unused(self, columns: Mapping[str, int]) -> list[str]:
+        """The titles of the columns that were not read. A matrix, which has no `columns`, is read whole."""
+        left = set(range(self.width() if columns else 0)) - {*columns.values()} - self.consulted
+        return [self.title(at) or f"column {at + 1}" for at in sorted(left)]

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from netsim.errors import InputError
+from netsim.errors import InputError, NetsimWarning
 
 # The size of each unit, from its definition. Spellings after the bar need not be understood.
 LENGTHS = {"m metres | mtr": 1, "km Kilometers | kms": 1e3, "cm": 0.01, "mm": 1e-3, "ft feet | '": 0.3048}
@@ -86,6 +86,6 @@ def test_a_file_is_read_right_or_refused_and_ordinary_ones_are_read(reads_as, ki
         outcomes[writer.ordinary] += 1
         try:
             assert reads_as(kind, content, expected, **keys), (seed, content)
-        except InputError as refusal:
+        except (InputError, NetsimWarning) as refusal:
             assert not writer.ordinary, (seed, refusal)
     assert outcomes[True] > 150 and outcomes[False] > 20

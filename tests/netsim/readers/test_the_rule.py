@@ -1,4 +1,4 @@
-"""Whatever a file says about itself is used, or the file is refused with a key that then works."""
+"""Whatever a file says about itself is used, or a refusal or a warning gives a key that then works."""
 
 import io
 import json
@@ -135,6 +135,7 @@ READ = [
     ("positions", "id,X in Kilometres,Y in Kilometres\na,0,0\nb,0.03,0.004", AB, {}),
     ("positions", "id,x (10^3 m),y/cm\na,0,0\nb,0.03,400", AB, {}),
     ("positions", "id,x,y,unit\na,0,0,m\nb,3000,400,cm", AB, {}),
+    ("positions", "All lengths in feet\nid,x,y\na,0,0\nb,98.425,13.123", AB, {}),
     ("positions", "# units: cm\na 0 0\nb 3000 400", AB, {}),
     ("positions", '{"units": "cm", "nodes": {"a": [0, 0], "b": [3000, 400]}}', AB, {}),
     ("positions", "a 0 0\nb 3000 400", AB, {"columns": ["id", "x (cm)", "y (cm)"]}),
@@ -231,7 +232,7 @@ READ = [
         {},
     ),
 ]
-REFUSED = [
+DOUBTED = [
     ("traffic", "time,traffic_mb\n0,8\n1,16", [1, 2], MB),
     ("traffic", "time,bytes (eth0)\n0,1e6\n1,2e6", [1, 2], MB),
     ("traffic", "time,sent\n0,1\n1,2", [1, 2], {}),
@@ -251,7 +252,7 @@ REFUSED = [
     ("positions", "id,x,y\n#1,0,0\nb,30,4", {"#1": [0, 0], "b": [30, 4]}, {}),
     ("positions", "id,x,y\n#1,0,0\n#2,30,4", {"#1": [0, 0], "#2": [30, 4]}, {}),
     ("positions", "id,x,y\na,0,0\n#c,1,1\nb,30,4", AB, {}),
-    ("positions", "All lengths in feet\nid,x,y\na,0,0\nb,98.425,13.123", AB, {}),
+    ("positions", "Surveyed in feet\nid,x,y\na,0,0\nb,98.425,13.123", AB, {}),
     ("positions", "id,x (grid),y (grid)\na,0,0\nb,30,4", AB, {}),
     ("positions", "id,p,q\na,0,0\nb,30,4", AB, {}),
     ("positions", "id,x,y\n7,0,0\n7,30,4", ONE_TWO, {}),
@@ -281,15 +282,15 @@ def test_what_a_file_says_is_used(reads_as, kind, content, expected, keys):
     assert reads_as(kind, content, expected, **keys)
 
 
-@pytest.mark.parametrize(("kind", "content", "expected", "keys"), REFUSED, ids=range(len(REFUSED)))
-def test_a_refusal_advises_a_key_that_gives_the_right_value(reads_as, advice, kind, content, expected, keys):
-    with pytest.raises(InputError) as refusal:
+@pytest.mark.parametrize(("kind", "content", "expected", "keys"), DOUBTED, ids=range(len(DOUBTED)))
+def test_a_doubt_advises_a_key_that_gives_the_right_value(reads_as, advice, kind, content, expected, keys):
+    with pytest.raises((InputError, NetsimWarning)) as refusal:  # the tests raise warnings as errors
         reads_as(kind, content, expected, **keys)
     right = []
     for key in advice(refusal.value):
         try:
             right.append(reads_as(kind, content, expected, **keys | key))
-        except InputError:  # the other reading may not even fit
+        except (InputError, NetsimWarning):  # the other reading may not even fit
             right.append(False)
     assert any(right), refusal.value
 
@@ -300,11 +301,11 @@ def test_a_refusal_advises_a_key_that_gives_the_right_value(reads_as, advice, ki
         ("gains", xlsx([None, "a", "b"], ["a", None, -61], ["b", "=C2", None]), {}, "no saved values"),
         ("gains", xlsx(["RSSI (dBm)", "a", "b"], ["a", 0, -41], ["b", -42, 0]), {}, "measured_tx_power_dbm"),
         ("gains", "Mean RSSI\n" + MATRIX.format(""), {}, "measured_tx_power_dbm"),
-        ("gains", written(np.save, LINE), {}, "lists links"),
-        ("gains", MATRIX.format(""), {"measured_channel": 11}, "measured_channel"),
-        ("gains", written(savemat, {"G": LINE * 1e-6}), {"sheet": "H"}, "'H'.*has G"),
-        ("positions", xlsx(["x", "y"], [0, 0]), {"sheet": "Nodes"}, "'Nodes'"),
-        ("positions", "x,y\n0,0", {"columns": {"tx": "x"}}, "'tx'"),
+        ("gains", written(savemat, {"G": LINE * 1e-6, "F": LINE * 1e-7}), {"sheet": "H"}, "'H'.*has G, F"),
+        ("gains", "tx,rx,power,rssi\na,b,0,-61\nb,a,5,-57", {"measured_tx_power_dbm": 0}, "differs"),
+        ("positions", "x,y\n0,0", {"columns": {"east": "x"}}, "'east'"),
+        ("positions", "x,y\n0,0\n9,9", {"crs": "EPSG:4978"}, "needs `z`"),
+        ("movement", "0 0 0 9 5 5\n0 9 9", {"crs": "EPSG:3857"}, "plain lengths"),
         ("positions", TSP.format("GEO"), {"skip_unplaced": True}, "TSPLIB"),
         ("positions", "x,y,zone\n7e5,5e6,32N\n3e5,5e6,33N", {}, "several maps"),
         ("gains", "Common scale factor is 1e-6\n\n0 0.5\n0.4 0", {}, "gives a scale"),
@@ -375,7 +376,7 @@ def test_an_adjacency_matrix_beside_positions_lists_the_links(saved):
     }
     nodes = gather(NetworkTable(**files, links="listed"), 0)
     assert nodes.gain is None and nodes.edges.tolist() == np.argwhere(LINE).tolist()
-    with pytest.raises(InputError, match='links = "listed"'):
+    with pytest.warns(NetsimWarning, match='links = "listed"'):
         gather(NetworkTable(**files), 0)
 
 
