@@ -8,6 +8,7 @@ import numpy as np
 
 from netsim.arrays import Bools, Floats
 from netsim.config import conflicts, links, radio
+from netsim.config.absences import warn_of_absences
 from netsim.config.nodes import Nodes, gather
 from netsim.config.scenario import Scenario, located, profiles
 from netsim.config.tables import FlowTable, NetworkTable
@@ -71,6 +72,7 @@ def build(scenario: Scenario, *, require_paths: bool = True) -> Setup:
             nodes = gather(table, scenario.seed)
         else:
             nodes, rate = conflicts.rated_nodes(scenario)
+    warn_of_absences(scenario, nodes)
     flows, absorbs, sources = _flows(scenario, nodes)
     with located(scenario, "network"):
         gain, shadow = radio.gains(table, nodes, scenario.seed)

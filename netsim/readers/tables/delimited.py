@@ -24,8 +24,8 @@ _HASHED = re.compile(r'\s*+"?#[^\s#]')
 _REMARK = re.compile(r'(?<=\d)[ \t]++(?:#|//)(?:[ \t][^"]*+|[^\d"][^",;\t]*+)?$')
 # Between spaces, these are one cell: quoted text, a date with its time, `Node ID`, and `X (m)`.
 _WORD = re.compile(
-    r'"([^"]*+)"|((?:\d++[-/.]\d++[-/.]\d++|[a-z]{3} ++\d\d?|\d++ days) ++\d++:\S++(?: [AP]M\b)?'
-    r"|node id\b|[^\s|]++(?: [(\[][^\s()\[\]]++[)\]])?)",
+    r'"([^"]*+)"|((?:\d++[-/.]\d++[-/.]\d++|[a-z]{3} ++\d\d?) ++\d++:\S++(?: [AP]M\b)?'
+    r"|\d++ days\b(?: \d++:\S++)?|node id\b|[^\s|]++(?: [(\[][^\s()\[\]]++[)\]])?)",
     re.IGNORECASE,
 )
 
@@ -142,7 +142,7 @@ def _parted(table: Table, start: int, lines: list[str]) -> list[Row]:
 
 
 def _spaced(table: Table, lines: list[str]) -> list[Row]:
-    joined = re.compile(r'["(\[|]| \d+:| [iI][dD]|[^\x00-\x7f]').search
+    joined = re.compile(r'["(\[|]| \d+:| [iI][dD]| days|[^\x00-\x7f]').search
     if not joined("\n".join(lines)):
         rows = [line.split() for line in lines]
     else:

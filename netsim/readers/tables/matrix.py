@@ -45,7 +45,11 @@ def _is_three_pairs(rows: list[Row]) -> bool:
     if len(rows) != 3 or max(map(len, rows)) != 3 or min(map(len, rows)) < 2:
         return False
     has_ids = all(is_whole(cell) and cell[0] != "-" for row in rows for cell in row[:2])
-    return has_ids and len({"".join(row[at : at + 1]) for at, row in enumerate(rows)}) > 1
+    return has_ids and _diagonal_varies(rows)
+
+
+def _diagonal_varies(rows: list[Row]) -> bool:
+    return len({"".join(row[at : at + 1]) for at, row in enumerate(rows)}) > 1
 
 
 def _heads_a_list(row: Row, table: Table) -> bool:
@@ -102,6 +106,8 @@ def as_matrix(table: Table) -> Matrix | None:
     for start, row in enumerate(rows[: min(1 if table.header else _TITLE_ROWS, len(rows) - total - 1)]):
         kept = rows[start : len(rows) - total]
         if layout := _labelled(row, kept[1:]) or _layout(kept):
+            if _is_three_pairs(kept) and _diagonal_varies(layout[0]):
+                return None  # the first pair has no value, and so looks like the ids of a matrix
             break
         if _heads_a_list(row, table):
             return None  # a header outranks the shape of the rows below it

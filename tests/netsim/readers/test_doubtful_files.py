@@ -69,7 +69,7 @@ WARNED = [
     ("traffic", "time,bytes (eth0)\n0,1\n1,2", [1, 2], BYTE, "a label"),
     ("traffic", "time (sim),packets\n0,1\n1,2", [1, 2], {}, "time_units"),
     ("traffic", "time,rx_kb\n0,1\n1,2", [1000, 2000], BYTE, "kbit"),
-    ("traffic", "time,sent\n0,1\n1,2", [1, 2], BYTE, "traffic_units"),
+    ("traffic", "time,uplink\n0,1\n1,2", [1, 2], BYTE, "traffic_units"),
     ("traffic", "slot,rate\n0,1\n1,2", [1, 2], {"columns": {"packets": "rate"}}, "a rate"),
     ("traffic", "slot\tpackets\n0\t1.500\n1\t2.250", [1.5, 2.25], {}, "decimal"),
     ("traffic", "timestamp,elapsed,packets\n0,31,1\n0,45,2\n1,12,4", [3, 4], {}, "'elapsed'"),

@@ -105,8 +105,9 @@ def test_each_way_that_pandas_writes_durations_is_read(reads_as, advice, step_s)
         pythons,
     ):
         assert reads_as("traffic", content, [4, 6, 2, 8], slot_s=step_s), content
+    content = load.to_json(orient="records")
     with pytest.warns(NetsimWarning, match="milliseconds") as warned:
-        reads_as("traffic", content := load.to_json(orient="records"), [], slot_s=1000 * step_s)
+        reads_as("traffic", content, [], slot_s=1000 * step_s)
     assert reads_as("traffic", content, [4, 6, 2, 8], slot_s=step_s, **advice(warned[0].message)[0])
 
 
