@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Records = NDArray[Any]  # a structured array, whose elements have named fields
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 

@@ -44,6 +44,7 @@ _LAW = ("network.path_loss", 'a law. Set network.path_loss to "free-space", "two
 # Each key, with the key that it needs and the words for that.
 _NEEDS = {
     "service": _PACKETS,
+    "drop": _PACKETS,
     "flows.deadline_slots": _PACKETS,
     "flows.priority": ("admission", "admission control. Add an [admission] table with v"),
     "flows.rate_bps": _BYTES,
@@ -79,7 +80,7 @@ def check_combination(scenario: Any) -> None:
             raise ValueError(f"both {key} and {other} bear on {quantity}. Keep one")
     for key, (needed, words) in _NEEDS.items():
         if key in keys and needed not in keys:
-            shown = f'service = "{scenario.service}"' if key == "service" else key
+            shown = f'{key} = "{getattr(scenario, key)}"' if key in ("service", "drop") else key
             raise ValueError(f"{shown} needs {words}, or remove {key}")
     if network.path_loss:
         needed_keys, unused = _LAWS[network.path_loss]

@@ -57,6 +57,7 @@ class Scenario(BaseModel):
     power_price: Annotated[NonNegative, Field(le=1e100)] = 0.0
     admission: tables.AdmissionTable | None = None
     service: Literal["fifo", "lifo"] = "fifo"
+    drop: Literal["newest", "oldest"] = "newest"
     link_sharing: bool = False
     csi_delay_slots: tables.Slot = 0
     margin_db: tables.Loss = 0.0

@@ -1,5 +1,6 @@
 """A run: the SimPy environment, its processes, and the way to step it."""
 
+import copy
 import math
 import os
 import warnings
@@ -7,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import simpy
@@ -15,9 +16,10 @@ import simpy
 from netsim import plugins
 from netsim.arrays import Floats
 from netsim.config import features
-from netsim.config.build import Setup, build
+from netsim.config.build import build
 from netsim.config.scenario import Scenario, located
-from netsim.engine.node import Queues, node
+from netsim.engine.copying import SavedRun
+from netsim.engine.node import ControlChannel, node
 from netsim.engine.scheduler import Halt, Scheduler
 from netsim.errors import InputError, NetsimWarning
 from netsim.interrupts import interrupts_handled
@@ -25,10 +27,8 @@ from netsim.limits import MAX_PACKETS, MAX_SLOTS
 from netsim.model.network import Network
 from netsim.model.policy import Policy
 from netsim.model.problem import Problem
-from netsim.model.slot import TOTALS, Fate
+from netsim.model.slot import TOTALS, LinkResults
 from netsim.parts.policy import Controller
-from netsim.parts.service.fluid import FluidQueues
-from netsim.parts.service.packets import Air, PacketQueues
 from netsim.progress import progress_bar
 from netsim.traces.manifest import manifest
 from netsim.traces.recorder import Recorder
@@ -58,10 +58,39 @@ def configured(
 
 
 class Simulation:
-    """A run that can be stepped, inspected and continued, past the scenario's `slots` too.
+    """A run that can be stepped, inspected, copied and continued, also past the scenario's `slots`.
 
-    `policy` is a name, `file.py:Class`, a class, or an object, which is copied. It, `options`,
-    `slots`, `seed` and `rate` override the scenario. With `out` the trace streams to that folder.
+    Between slots, `copy.deepcopy` and `pickle` give a copy that goes on exactly as the original would, with
+    the same future traffic and channel. A run that streams to a folder cannot be copied.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The network, its traffic and how to run it. The next five arguments override it.
+    policy : str, class or Policy, optional
+        A name, `file.py:Class`, a class, or an object, which is copied.
+    options : mapping, optional
+        Keywords for the policy's constructor.
+    slots : int, optional
+        The length of the run.
+    seed : int, optional
+        The seed of the traffic, the channel and the policy.
+    rate : float, optional
+        Scale all flows together to this total, in packets a slot.
+    out : path, optional
+        Stream the trace to this folder, and not to memory.
+    overwrite : bool, default False
+        Replace a run that `out` already holds.
+
+    Examples
+    --------
+    >>> import copy, netsim, scenarios
+    >>> simulation = netsim.Simulation(scenarios.load("paper-1"))
+    >>> simulation.step(10)
+    >>> ahead = copy.deepcopy(simulation)
+    >>> ahead.step(5)
+    >>> simulation.slot, ahead.slot
+    (10, 15)
     """
 
     def __init__(
@@ -92,28 +121,24 @@ class Simulation:
         self._setup = setup = build(scenario)
         self._error: BaseException | None = None
 
-        self.env = simpy.Environment()
-        backlog = np.zeros((len(setup.network.ids), len(setup.network.flows)))
-        self._scheduler = Scheduler(self.env, scenario, setup, self._controller, backlog)
-        air, weigher = self._scheduler.air, self._scheduler.weigher
-        self._queues = _queues(setup, backlog, air)
-        store = MemoryStore() if out is None else FolderStore(Path(out), overwrite)
-        meta = manifest(scenario, setup, fresh, weigher.rule, self._scheduler.traffic.processes)
-        self._recorder = Recorder(
-            scenario,
-            setup,
-            store,
-            meta,
-            air.ended if air else [],
-            self._controller.warnings,
-            weigher.describe,
-        )
+        self._scheduler = scheduler = Scheduler(scenario, setup, self._controller)
+        self._out = None if out is None else Path(out)
+        store = MemoryStore() if self._out is None else FolderStore(self._out, overwrite)
+        meta = manifest(scenario, setup, fresh, scheduler.weigher.rule, scheduler.traffic.processes)
+        self._recorder = Recorder(scenario, setup, store, meta, scheduler.describe)
+        self._start_processes()
 
-        self.env.process(self._scheduler.run(self._recorder))
-        origins, expiring = {source.node for source in setup.sources}, bool(air and air.deadlines)
-        for index, queues in enumerate(self._queues):
-            always = expiring or index in origins
-            self.env.process(node(index, queues, self._scheduler, always, scenario.buffer or math.inf))
+    def _start_processes(self) -> None:
+        """Make a SimPy environment whose clock stands at the next slot, with the scheduler and the nodes."""
+        scheduler, buffer = self._scheduler, self.scenario.buffer or math.inf
+        self.env = simpy.Environment(initial_time=self.slot)
+        control = ControlChannel(self.env)
+        self.env.process(scheduler.run(control, self._recorder))
+        sources = {source.node for source in self._setup.sources}
+        packets_expire = bool(scheduler.packets and scheduler.packets.has_deadlines)
+        for index in range(len(self.network.ids)):
+            queues = scheduler.service.queues_of(index)
+            self.env.process(node(index, queues, control, packets_expire or index in sources, buffer))
 
     @property
     def slot(self) -> int:
@@ -135,9 +160,19 @@ class Simulation:
         """The last slot's arrived, delivered, dropped, backlog, refused, expired, power_w and objective."""
         if self._scheduler.last is None:
             return dict.fromkeys((*TOTALS, "power_w", "objective"), 0.0)
-        tally, decision = self._scheduler.last
-        packets = dict(zip(TOTALS, tally.sum(axis=1).tolist(), strict=True))
-        return packets | {"power_w": decision.power_w, "objective": decision.objective}
+        last = self._scheduler.last
+        packets = dict(zip(TOTALS, last.totals.sum(axis=1).tolist(), strict=True))
+        return packets | {"power_w": last.decision.power_w, "objective": last.decision.objective}
+
+    @property
+    def last(self) -> LinkResults:
+        """The last slot's `power_w`, `sinr`, `rate`, `carried` and `outage`, each of shape (links,).
+
+        A link that was off has 0 in each, and so have all links before the first slot. The arrays are made
+        each time that this is read, under any setting of `record`.
+        """
+        last = self._scheduler.last
+        return LinkResults.of(last.sent if last else None, len(self.network.tx))
 
     @property
     def problem(self) -> Problem:
@@ -192,9 +227,8 @@ class Simulation:
             status = "complete" if self.slot >= self.scenario.slots else "paused"
         else:
             status = "interrupted" if isinstance(self._error, KeyboardInterrupt) else "failed"
-        waiting: list[Fate] = []
-        if self.scenario.record == "full":
-            waiting = [fate for q in self._queues if isinstance(q, PacketQueues) for fate in q.waiting()]
+        packets = self._scheduler.packets
+        waiting = packets.waiting() if packets and self.scenario.record == "full" else None
         with interrupts_handled(self._interrupt):
             return self._recorder.checkpoint(status, self._error, waiting)
 
@@ -203,6 +237,37 @@ class Simulation:
         self._scheduler.interrupted = True
         if self._controller.in_policy:
             raise KeyboardInterrupt
+
+    def __getstate__(self) -> SavedRun:
+        """Everything but the SimPy environment. Its processes cannot be copied, and hold no state."""
+        if self._out is not None:
+            raise InputError(
+                f"This simulation streams its trace to {self._out}, so it cannot be copied or pickled: both "
+                "would write to the same files. Leave out `out`, and save a run with trace().save(folder)."
+            )
+        if self.env.active_process is not None or (self.env.now % 1 and self._error is None):
+            raise RuntimeError(
+                f"A simulation can be copied or pickled only between slots, and slot {self.slot} is under "
+                "way. Copy it before or after step()."
+            )
+        attributes = {name: value for name, value in vars(self).items() if name != "env"}
+        return SavedRun.of(attributes, self._scheduler, self._setup)
+
+    def __setstate__(self, saved: SavedRun) -> None:
+        vars(self).update(saved.restored())
+        self._start_processes()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        saved = self.__getstate__()._replace(user_files=[])  # they are already loaded in this process
+        for constant in self.scenario, self._setup.sources, self._setup.nodes:
+            memo.setdefault(id(constant), constant)  # it never changes, so copies share it
+        twin = memo[id(self)] = object.__new__(type(self))
+        twin.__setstate__(copy.deepcopy(saved, memo))
+        return twin
+
+    def __copy__(self) -> Self:
+        """Two simulations cannot share their queues, so every copy is a deep one."""
+        return copy.deepcopy(self)
 
     def __repr__(self) -> str:
         return (
@@ -223,20 +288,27 @@ def run(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Trace:
-    """Run a scenario from empty queues and return its trace. The arguments are `Simulation`'s."""
+    """Run a scenario from empty queues.
+
+    Parameters
+    ----------
+    scenario, policy, options, slots, seed, rate, out, overwrite
+        As for `Simulation`.
+    progress : bool, default False
+        Show a progress bar.
+
+    Returns
+    -------
+    Trace
+        The run's tables.
+
+    Examples
+    --------
+    >>> import netsim, scenarios
+    >>> trace = netsim.run(scenarios.load("paper-1"), "batch-sa", slots=20, rate=2)
+    >>> trace.summary()["arrived"]
+    40.0
+    """
     return Simulation(
         scenario, policy, options=options, slots=slots, seed=seed, rate=rate, out=out, overwrite=overwrite
     ).run(progress=progress)
-
-
-def _queues(setup: Setup, backlog: Floats, packets: Air | None) -> list[Queues]:
-    entries = np.array([(entry, source.flow) for entry, source in enumerate(setup.sources)], dtype=np.int64)
-    origin, air = np.array([source.node for source in setup.sources]), np.zeros_like(backlog)
-    queues: list[Queues] = []
-    for index, row in enumerate(backlog):
-        sources = entries[origin == index].T.copy()
-        if packets is None:
-            queues.append(FluidQueues(index, row, air, setup.network.destination, sources))
-        else:
-            queues.append(PacketQueues(index, row, packets, setup.network, sources))
-    return queues

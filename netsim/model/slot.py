@@ -13,8 +13,22 @@ if TYPE_CHECKING:
 TOTALS = ("arrived", "delivered", "dropped", "backlog", "refused", "expired")
 GRANT_COLUMNS = ("source_backlog", "grant", "weighted_grant")  # engine/grants.py defines them
 
-Packet = tuple[int, int, int, int]  # number, entry of `flows`, slot of creation, hops
-Fate = tuple[int, int, int, int, int, int]  # a packet, then its slots of delivery and of dropping, or -1
+# What has become of some packets that have consecutive numbers and have travelled together.
+FATE = np.dtype(
+    (
+        np.record,
+        [
+            ("first_packet", np.int64),
+            ("packets", np.int32),
+            ("entry", np.int32),  # of the scenario's `flows`
+            ("created_slot", np.int32),
+            ("hops", np.int32),
+            ("node", np.int32),  # where they were delivered or dropped, or are queued
+            ("delivered_slot", np.int32),  # or -1
+            ("dropped_slot", np.int32),  # or -1
+        ],
+    )
+)
 
 
 class Transmissions(NamedTuple):
@@ -47,6 +61,45 @@ class FlowTotals:
         self.table = np.zeros((len(TOTALS), flows))
         self.arrived, self.delivered, self.dropped, self.backlog, self.refused, self.expired = self.table
 
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        """A copy starts from zero, as each slot does. Copied one by one, the fields would not be its rows."""
+        return FlowTotals, (self.table.shape[1],)
+
+
+class LinkResults(NamedTuple):
+    """What each link did in one slot. Each array has shape (links,), and is 0 for a link that was off.
+
+    Attributes
+    ----------
+    power_w : ndarray
+        The power that it sent.
+    sinr : ndarray
+        Its linear SINR on the true gains. For a link that sends in a conflict graph it is NaN.
+    rate : ndarray
+        The packets a slot that it was given.
+    carried : ndarray
+        The packets that reached its receiver.
+    outage : ndarray of bool
+        True if its transmission was lost, or had a rate that the true channel could not carry.
+    """
+
+    power_w: Floats
+    sinr: Floats
+    rate: Floats
+    carried: Floats
+    outage: Bools
+
+    @classmethod
+    def of(cls, sent: Transmissions | None, links: int) -> "LinkResults":
+        """From a slot's transmissions, of which a shared link has several."""
+        power_w, sinr, rate, carried = np.zeros((4, links))
+        outage = np.zeros(links, dtype=np.bool_)
+        if sent is not None:
+            sinr[sent.link], outage[sent.link] = sent.sinr, sent.outage
+            for total, parts in (power_w, sent.power_w), (rate, sent.rate), (carried, sent.carried):
+                np.add.at(total, sent.link, parts)
+        return cls(power_w, sinr, rate, carried, outage)
+
 
 @dataclass(slots=True)
 class Slot:
@@ -60,4 +113,4 @@ class Slot:
     refused: Floats | None  # (sources,) the rest, under admission control
     emptied: list[int]  # failed nodes that lose their packets
     totals: FlowTotals  # which the nodes add to
-    landed: "simpy.Event"  # what was sent has reached the receivers
+    landed: "simpy.Event"  # happens when what was sent reaches the receivers

@@ -40,6 +40,11 @@ class Traffic:
         self._fraction = [0.0] * len(sources)  # of a packet, carried over in packets mode
         self._block = np.empty((0, len(sources)))
 
+    @property
+    def memory_slots(self) -> float:
+        """The longest memory of any source."""
+        return max(float(process.memory_slots) for process in self.processes)
+
     def draw(self, slot: int) -> Floats:
         """(sources,) The packets that arrive in this slot."""
         if slot % _BLOCK == 0:

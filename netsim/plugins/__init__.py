@@ -11,7 +11,7 @@ A *spec* says which plug-in is meant. It is a registered name, the name of an en
 """
 
 from netsim.plugins.creating import accepts, create, resolve, summaries
-from netsim.plugins.describing import definition, label, source_hash
+from netsim.plugins.describing import definition, label, module_hash, source_hash
 from netsim.plugins.importing import USER_MODULE_PREFIX, import_file
 from netsim.plugins.kinds import GROUPS, Kind
 from netsim.plugins.registry import names, register, registered
@@ -25,6 +25,7 @@ __all__ = [
     "definition",
     "import_file",
     "label",
+    "module_hash",
     "names",
     "register",
     "registered",

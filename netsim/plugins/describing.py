@@ -32,7 +32,12 @@ def definition(plugin: Any) -> str:
 
 def source_hash(plugin: Any) -> str | None:
     """SHA-256 of the file that defines a plug-in; None where there is none, as in a notebook."""
-    module = sys.modules.get(getattr(plugin, "__module__", ""))
+    return module_hash(getattr(plugin, "__module__", ""))
+
+
+def module_hash(name: str) -> str | None:
+    """The same for a module that has been imported. For a user's file, it is of the content that was run."""
+    module = sys.modules.get(name)
     if digest := getattr(module, "__netsim_sha256__", None):
         return str(digest)
     file = getattr(module, "__file__", None)

@@ -46,7 +46,6 @@ def manifest(
         "policy_sha256": plugins.source_hash(policy),
         "classes": {"policy": plugins.definition(policy), "weights": plugins.definition(rule)} | channel,
         "arrival_classes": [plugins.definition(process) for process in arrivals],
-        "memory_slots": {"arrivals": max(float(process.memory_slots) for process in arrivals)},
         "understood": list(
             dict.fromkeys(d["understood"] for d in read if isinstance(d, dict) and "understood" in d)
         ),

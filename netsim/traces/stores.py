@@ -1,5 +1,6 @@
 """Where the parts of a trace go: memory, or a folder of Parquet files."""
 
+import copy
 import json
 import logging
 import math
@@ -51,6 +52,12 @@ class MemoryStore:
         self.waiting: list[pa.Table] = []
         self.held_bytes = 0
         self.room_bytes: float = memory_bytes() / 3  # the DataFrames are a second copy
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "MemoryStore":
+        """A table never changes, so copies of a run share their past."""
+        twin = copy.copy(self)
+        twin._parts = defaultdict(list, {name: list(tables) for name, tables in self._parts.items()})
+        return twin
 
     def begin(self, fixed: Mapping[str, pa.Table], meta: Mapping[str, Any]) -> None:
         self._parts.update({name: [table] for name, table in fixed.items()})

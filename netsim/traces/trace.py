@@ -13,10 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netsim.arrays import Floats
+from netsim.config.build import moves
 from netsim.config.loading import check_version
+from netsim.config.radio import in_every_band
 from netsim.config.scenario import Scenario, named
 from netsim.errors import InputError
-from netsim.model.radio import SELF_GAIN, distances, path_gain
+from netsim.model.radio import distances, path_gain
 from netsim.traces.manifest import FORMAT_VERSION
 from netsim.traces.reading import FolderReader, MemoryReader, Reader, whole_slots
 from netsim.traces.stores import TABLES, FolderStore
@@ -90,25 +92,41 @@ class Trace:
             "solve_s": meta["solve_s"],
         }
 
-    def gain(self, slot: int = 0) -> Floats:
-        """(nodes, nodes) The linear gains in a slot, in the order of `nodes`."""
+    def gain(self, slot: int = 0, *, band: int = 0) -> Floats:
+        """The true gains between the nodes in one slot, before antennas.
+
+        Parameters
+        ----------
+        slot : int, default 0
+        band : int, default 0
+
+        Returns
+        -------
+        ndarray of shape (nodes, nodes)
+            Linear gains from row to column, in the order of the `nodes` table. The diagonal is the gain from
+            a node's sender to its own receiver.
+        """
         import pandas as pd
 
+        table = self.scenario.network
         if not 0 <= slot < self.meta["slots_done"]:
             raise InputError(f"slot is {slot}. This trace has slots 0 to {self.meta['slots_done'] - 1}.")
-        keys = self.meta["scenario"]
-        if keys["channel"] or keys["network"]["movement"] or keys["network"]["waypoint"]:
-            pairs = self.channel[self.channel["slot"] <= slot].drop_duplicates(["tx", "rx"], keep="last")
+        if band not in range(table.bands):
+            raise InputError(f"band is {band!r}. This trace has bands 0 to {table.bands - 1}.")
+        if self.scenario.channel or moves(self.scenario):
+            pairs = self.channel[self.channel["slot"] <= slot]
         elif "gains" in self.tables:
             pairs = self.gains
         else:
-            distance_m = distances(self.nodes[["x", "y", "z"]].to_numpy())
-            return path_gain(distance_m, keys["network"]["path_loss_exponent"])
-        index, gain = pd.Index(self.nodes["node"]), SELF_GAIN * np.eye(len(self.nodes))
-        gain[index.get_indexer(pd.Index(pairs["tx"])), index.get_indexer(pd.Index(pairs["rx"]))] = pairs[
-            "gain"
-        ]
-        return gain
+            gain = path_gain(distances(self.nodes[["x", "y", "z"]].to_numpy()), table.path_loss_exponent)
+            return np.array(in_every_band(table, gain)[band])
+        if table.bands > 1:
+            pairs = pairs[pairs["band"] == band]
+        pairs = pairs.drop_duplicates(["tx", "rx"], keep="last")
+        index, gain = pd.Index(self.nodes["node"]), np.zeros((len(self.nodes), len(self.nodes)))
+        tx, rx = (index.get_indexer(pd.Index(pairs[end])) for end in ("tx", "rx"))
+        gain[tx, rx] = pairs["gain"]
+        return np.array(in_every_band(table, gain)[band])
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the run to a folder that `load_trace` and `pandas.read_parquet` open."""

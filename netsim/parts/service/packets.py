@@ -1,148 +1,154 @@
 """Queues of whole packets: first or last in first out, with their deadlines and ages."""
 
 import math
-from collections import defaultdict, deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from netsim.arrays import Floats, Ints, frozen
+from netsim.arrays import Floats, Ints, Records, frozen
+from netsim.config.build import Source
 from netsim.config.scenario import Scenario
+from netsim.errors import InputError
+from netsim.limits import MAX_QUEUED_PACKETS
 from netsim.model.network import Network
-from netsim.model.slot import Fate, Packet, Slot
+from netsim.model.slot import FATE, Slot
+from netsim.parts.service import runs
+from netsim.parts.service.chains import NEIGHBOURS, empty_chains, items
+from netsim.parts.service.credit import LinkCredit
+
+_GROWTH = 1.25  # of the store when it is full: little is wasted, and copying stays linear in its final size
+_NO_RUNS = np.empty(0, dtype=np.int32)
 
 
-class _Request(NamedTuple):
-    column: int
-    rx: int
-    rate: float
-    packets: int
+class PacketService:
+    """The memory that holds every node's packets, and the air between the nodes.
 
+    In each slot the scheduler calls `before_sending`, `before_landing` and `after_landing`. None of them
+    changes a queue: only a node's own process does, through its `PacketQueues`.
+    """
 
-class Air:
-    """What the nodes share: packets on their way, the next packet's number, and those whose way has ended."""
+    def __init__(self, scenario: Scenario, network: Network, sources: Sequence[Source]) -> None:
+        shape = network.absorbs.shape
+        entries = [(source.node, source.flow, source.table.deadline_slots or 0) for source in sources]
+        self.has_deadlines = any(source.table.deadline_slots for source in sources)
+        self.backlog = np.zeros(shape)
+        self.store = runs.Store(
+            runs=np.zeros(0, runs.RUN),
+            neighbours=np.zeros(0, NEIGHBOURS),
+            age_neighbours=np.zeros(0, NEIGHBOURS),
+            stages=empty_chains(len(runs.STAGES)),
+            queues=empty_chains(shape),
+            by_age=empty_chains(len(sources)),
+            entries=np.array(entries, runs.ENTRY),
+            backlog=self.backlog,
+            created_sum=np.zeros(shape, dtype=np.int64),
+            in_order=np.ones(shape, dtype=np.bool_),
+            absorbs=network.absorbs.copy(),
+            last_in_first_out=scenario.service == "lifo",
+            drop_oldest=scenario.drop == "oldest",
+        )
+        self._credit, self._next_packet = LinkCredit(network), 0
+        self.sending_order = np.empty(0, dtype=np.int64)  # of this slot's transmissions
+        self.landing = self.late = _ByNode(self.store, _NO_RUNS)
 
-    def __init__(self, scenario: Scenario, network: Network, keep_ages: bool) -> None:
-        self.inboxes: defaultdict[int, list[tuple[Packet, int]]] = defaultdict(list)
-        self.ended: list[Fate] = []
-        self.lifo = scenario.service == "lifo"
-        deadlines = [flow.deadline_slots or math.inf for flow in scenario.flows]
-        self.deadlines = deadlines if min(deadlines) < math.inf else []  # for each entry of `flows`
-        # For each queue: the slot of creation of its front packet, and the sum of those of all its packets.
-        self.created = np.zeros((2, len(network.ids), len(network.flows))) if keep_ages else None
-        self._slot, self._numbers = -1, [0]
+    def queues_of(self, node: int) -> "PacketQueues":
+        return PacketQueues(self, node)
 
-    def ages(self, slot: int, queues: Floats) -> Floats | None:
-        """(2, nodes, flows) `State.head_age` and `State.total_age`, if they are kept."""
-        if self.created is None:
-            return None
-        ages: Floats = np.array([queues > 0, queues]) * slot - self.created
+    def before_sending(self, slot: Slot) -> None:
+        """Settle how many packets each link takes, and create the new ones."""
+        if self.backlog.sum() + slot.arrivals.sum() > MAX_QUEUED_PACKETS:
+            raise InputError(
+                f"Slot {slot.number}: over {MAX_QUEUED_PACKETS:,} packets would be queued, the limit. "
+                'Lower the rate, set a buffer, or use queues = "fluid".'
+            )
+        # Each transmission and each source can make one more run, and so can the buffer that it then fills.
+        self._reserve(2 * (len(slot.sent.link) + len(slot.arrivals)))
+        self.sending_order = self._credit.fill_carried(slot.sent, self.backlog)
+        self._next_packet = runs.create(self.store, slot.arrivals, slot.number, self._next_packet)
+
+    def before_landing(self, slot: Slot) -> None:
+        """Now that every node has sent, list for each the runs that reach it and those that are late."""
+        store = self.store
+        self.landing = _ByNode(store, items(store.neighbours, store.stages, runs.IN_TRANSIT))
+        if self.has_deadlines:
+            late = np.empty(runs.find_late(store, slot.number, _NO_RUNS), dtype=np.int32)
+            runs.find_late(store, slot.number, late)
+            self.late = _ByNode(store, late)
+
+    def after_landing(self, slot: Slot) -> Records:
+        """The `FATE` of each run that was delivered or dropped in this slot."""
+        lengths = self.store.stages["length"]
+        fates = np.empty(lengths[runs.DELIVERED] + lengths[runs.DROPPED], FATE)
+        runs.release(self.store, slot.number, fates)
+        return fates
+
+    def waiting(self) -> Records:
+        """The `FATE` so far of each run that is queued."""
+        queued = self.store.runs[self.store.runs["packets"] > 0]
+        fates = np.empty(len(queued), FATE)
+        for field in runs.RUN.names or ():
+            fates[field] = queued[field]
+        fates["delivered_slot"] = fates["dropped_slot"] = -1
+        return fates
+
+    def ages(self, slot: int) -> Floats:
+        """(2, nodes, flows) `State.head_age` and `State.total_age`."""
+        store, held = self.store, self.backlog > 0
+        ages = np.zeros((2, *held.shape))
+        ages[0][held] = slot - store.runs["created_slot"][store.queues["first"][held]]
+        ages[1] = slot * self.backlog - store.created_sum
         return frozen(ages)
 
-    def first_number(self, slot: Slot, entry: int) -> int:
-        """Packets are numbered by slot and then by entry of `flows`, whichever node asks first."""
-        if slot.number != self._slot:
-            counts = np.append(self._numbers[-1], slot.arrivals.astype(np.int64))
-            self._slot, self._numbers = slot.number, counts.cumsum().tolist()
-        return self._numbers[entry]
+    def _reserve(self, needed: int) -> None:
+        """Make sure of this many unused records, since a kernel cannot enlarge its arrays."""
+        store = self.store
+        if store.stages["length"][runs.UNUSED] < needed:
+            old = len(store.runs)
+            new = math.ceil(_GROWTH * old) + needed
+            self.store = store._replace(
+                runs=_enlarged(store.runs, new),
+                neighbours=_enlarged(store.neighbours, new),
+                age_neighbours=_enlarged(store.age_neighbours, new if self.has_deadlines else 0),
+            )
+            runs.add_unused(self.store, old, new)
 
 
 class PacketQueues:
-    """One node's queues. `backlog`, its own row, mirrors their lengths; `sources` is as for fluid queues."""
+    """One node's queues, one for each flow."""
 
-    def __init__(self, index: int, backlog: Floats, air: Air, network: Network, sources: Ints) -> None:
-        self._index, self._backlog, self._air, self._ids = index, backlog, air, network.ids
-        self._absorbs = set(np.flatnonzero(network.destination == index).tolist())
-        self._sources = sources.T.tolist()
-        self._credit: defaultdict[int, float] = defaultdict(float)
-        self._queues: defaultdict[int, deque[Packet]] = defaultdict(deque)
-        self._created = None if air.created is None else air.created[:, index]
-        self._due: defaultdict[float, set[int]] = defaultdict(set)  # by slot, the flows with a deadline in it
-
-    def waiting(self) -> list[Fate]:
-        return [(*packet, -1, -1) for queue in self._queues.values() for packet in queue]
+    def __init__(self, service: PacketService, node: int) -> None:
+        self._service, self._node = service, node
 
     def send(self, slot: Slot, start: int, stop: int) -> None:
-        """A link earns its rate as credit, asks for whole packets, and keeps only the fraction."""
-        requests = defaultdict(list)
-        sent = slot.sent
-        links, receivers, flows, outages = (
-            field[start:stop].tolist() for field in (sent.link, sent.rx, sent.flow, sent.outage)
-        )
-        for k, rate in enumerate(sent.rate[start:stop].tolist()):
-            packets, self._credit[links[k]] = divmod(self._credit[links[k]] + rate, 1.0)
-            if packets:
-                requests[flows[k]].append(_Request(start + k, receivers[k], rate, int(packets)))
-        for flow, asking in requests.items():
-            queue = self._queues[flow]
-            take = queue.pop if self._air.lifo else queue.popleft
-            asking.sort(key=lambda request: (-request.rate, self._ids[request.rx]))
-            for request, share in zip(asking, _shares(asking, len(queue)), strict=True):
-                if share and not outages[request.column - start]:
-                    sent.carried[request.column] = share
-                    leaving = [take() for _ in range(share)]
-                    self._air.inboxes[request.rx] += [(packet, flow) for packet in leaving]
-                    self._mirror(flow, leaving, -1)
+        service, sent = self._service, slot.sent
+        transmissions = service.sending_order[start:stop]
+        runs.send(service.store, self._node, transmissions, sent.rx, sent.flow, sent.carried)
 
     def receive(self, slot: Slot, room: float) -> None:
-        """Packets that land together queue oldest first; new ones come last, and are dropped first."""
-        joining: defaultdict[int, list[Packet]] = defaultdict(list)
-        for (number, entry, created, hops), flow in sorted(self._air.inboxes.pop(self._index, ())):
-            if flow in self._absorbs:
-                self._air.ended.append((number, entry, created, hops + 1, slot.number, -1))
-                slot.totals.delivered[flow] += 1
-            else:
-                joining[flow].append((number, entry, created, hops + 1))
-        for entry, flow in self._sources:
-            if count := int(slot.arrivals[entry]):
-                first = self._air.first_number(slot, entry)
-                joining[flow] += [(number, entry, slot.number, 0) for number in range(first, first + count)]
-                slot.totals.arrived[flow] += count
-        for flow, packets in joining.items():
-            self._queues[flow] += packets
-            self._mirror(flow, packets, +1)
-        if self._air.deadlines:
-            self._expire(slot, joining)
-        for flow in joining if room else self._queues:
-            if len(queue := self._queues[flow]) > room:
-                self._drop(slot, flow, [queue.pop() for _ in range(len(queue) - int(room))])
-
-    def _expire(self, slot: Slot, joining: dict[int, list[Packet]]) -> None:
-        """Drop the packets that would be late if they were delivered in the next slot."""
-        deadlines, now = self._air.deadlines, slot.number
-        for flow, packets in joining.items():
-            for due in {created + deadlines[entry] for _, entry, created, _ in packets}:
-                self._due[due].add(flow)
-        for flow in sorted(self._due.pop(now, ())):
-            queue = self._queues[flow]
-            if late := [packet for packet in queue if packet[2] + deadlines[packet[1]] <= now]:
-                self._queues[flow] = deque(p for p in queue if p[2] + deadlines[p[1]] > now)
-                slot.totals.expired[flow] += len(late)
-                self._drop(slot, flow, late)
-
-    def _drop(self, slot: Slot, flow: int, packets: Sequence[Packet]) -> None:
-        self._air.ended += [(*packet, -1, slot.number) for packet in packets]
-        slot.totals.dropped[flow] += len(packets)
-        self._mirror(flow, packets, -1)
-
-    def _mirror(self, flow: int, packets: Sequence[Packet], sign: int) -> None:
-        """Bring the scheduler's view up to date, now that these packets have joined a queue or left it."""
-        queue = self._queues[flow]
-        self._backlog[flow] = len(queue)
-        if self._created is not None:
-            self._created[0, flow] = queue[0][2] if queue else 0
-            self._created[1, flow] += sign * sum([packet[2] for packet in packets])
+        """Packets that land together join a queue oldest first, so the node's own new ones come last."""
+        service, totals = self._service, slot.totals
+        if len(landing := service.landing.at(self._node)):
+            runs.receive(service.store, landing, totals.arrived, totals.delivered)
+        if service.has_deadlines and len(late := service.late.at(self._node)):
+            runs.expire(service.store, late, totals.dropped, totals.expired)
+        if room == 0 or (len(landing) and room < math.inf):
+            runs.drop_excess(service.store, self._node, room, totals.dropped)
 
 
-def _shares(requests: list[_Request], held: int) -> list[int]:
-    """Whole packets for each request. Too few are shared in proportion to the rates, by largest remainder."""
-    if sum(request.packets for request in requests) <= held:
-        return [request.packets for request in requests]
-    total = math.fsum(request.rate for request in requests)
-    quotas = [held * request.rate / total for request in requests]
-    shares = [min(int(quota), request.packets) for quota, request in zip(quotas, requests, strict=True)]
-    for _ in range(held - sum(shares)):
-        wanting = [k for k, request in enumerate(requests) if shares[k] < request.packets]
-        shares[max(wanting, key=lambda k: quotas[k] - shares[k])] += 1
-    return shares
+class _ByNode:
+    """Some runs, grouped by the node that each is at or is going to, and oldest first within a group."""
+
+    def __init__(self, store: runs.Store, indices: Ints) -> None:
+        node = store.runs["node"][indices]
+        order = np.lexsort((store.runs["first_packet"][indices], node))
+        self._indices = indices[order]
+        self._first = node[order].searchsorted(np.arange(len(store.backlog) + 1, dtype=np.int32)).tolist()
+
+    def at(self, node: int) -> Ints:
+        return self._indices[self._first[node] : self._first[node + 1]]
+
+
+def _enlarged(records: Records, size: int) -> Records:
+    larger = np.zeros(size, records.dtype)
+    larger[: len(records)] = records
+    return larger

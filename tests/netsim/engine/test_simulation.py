@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import netsim
-from netsim.engine import scheduler
-from netsim.parts.service import fluid
+from netsim.parts.service import fluid, packets
 from support import Capped, chain
 
 
@@ -95,7 +94,7 @@ def test_a_programs_own_handler_of_sigterm_is_left_alone(answering, request):
 
 
 def test_too_many_queued_packets_stop_the_run(monkeypatch):
-    monkeypatch.setattr(scheduler, "MAX_QUEUED_PACKETS", 50)
+    monkeypatch.setattr(packets, "MAX_QUEUED_PACKETS", 50)
     with pytest.raises(netsim.InputError, match="Slot 5: over 50 packets"):
         netsim.run(chain(10.0, queues="packets", options={"rate": 0.0}))
 

@@ -125,7 +125,7 @@ def test_the_order_of_the_nodes_changes_nothing(mesh, mode, order):
 @pytest.mark.parametrize(("mode", "kind"), [("fluid", fluid.FluidQueues), ("packets", packets.PacketQueues)])
 def test_only_a_nodes_own_process_takes_from_and_adds_to_its_queues(mesh, monkeypatch, mode, kind):
     simulation = netsim.Simulation(mesh(queues=mode))
-    backlog, changes = simulation._scheduler._backlog, []
+    backlog, changes = simulation._scheduler.service.backlog, []
 
     def watched(method):
         def call(*arguments):
