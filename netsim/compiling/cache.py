@@ -141,7 +141,7 @@ class _SaveLock:
             from filelock import FileLock
 
             with contextlib.suppress(OSError, NotImplementedError):  # some file systems have no locks
-                self._held.enter_context(FileLock(root / "saving.lock", timeout=_LOCK_WAIT_S))
+                self._held.enter_context(FileLock(root / "saving.lock", _LOCK_WAIT_S, thread_local=False))
 
     def release(self, _: Any) -> None:
         self._held.close()
