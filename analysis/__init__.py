@@ -17,9 +17,9 @@ _HOMES = {
     "max_stable_rate": "search",
     "plot_backlogs": "figures.timelines",
     "plot_comparison": "figures.timelines",
-    "plot_delay": "figures.timelines",
+    "plot_delay": "figures.delay",
     "plot_network": "figures.network",
-    "plot_powers": "figures.network",
+    "plot_powers": "figures.powers",
     "plot_sweep": "sweeps.plot",
     "plot_throughput": "figures.timelines",
     "run_metrics": "metrics.tables",
@@ -57,8 +57,10 @@ if TYPE_CHECKING:
     from analysis.bounds.bracket import capacity
     from analysis.checks.policy import check_policy
     from analysis.comparison import compare
-    from analysis.figures.network import plot_network, plot_powers
-    from analysis.figures.timelines import plot_backlogs, plot_comparison, plot_delay, plot_throughput
+    from analysis.figures.delay import plot_delay
+    from analysis.figures.network import plot_network
+    from analysis.figures.powers import plot_powers
+    from analysis.figures.timelines import plot_backlogs, plot_comparison, plot_throughput
     from analysis.metrics.dynamics import settling_times
     from analysis.metrics.intervals import confidence_intervals
     from analysis.metrics.tables import flow_metrics, link_metrics, run_metrics

@@ -1,6 +1,7 @@
 """Small builders that the tests share."""
 
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -121,7 +122,9 @@ def unusual_trace(kind):
         ),
     }.get(kind, lambda: chain(queues="packets"))()
     simulation = netsim.Simulation(scenario)
-    simulation.step({"no slots": 0, "one slot": 1, "stopped": 37}.get(kind, scenario.slots))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*got no rate")  # the point of "no service"
+        simulation.step({"no slots": 0, "one slot": 1, "stopped": 37}.get(kind, scenario.slots))
     return simulation.trace()
 
 

@@ -11,14 +11,14 @@ from netsim import Trace
 from netsim.arrays import Bools, Floats
 from netsim.traces.trace import parts
 
-_NEIGHBOURS = 4
-_FAR = 5.0  # times the radius that holds four nodes in five
+_NEIGHBOURS = 4  # that each node is drawn close to, where there are no positions
+_FAR = 5.0  # an outlier lies this many times farther out than the radius that holds four nodes in five
 
 
 class Layout(NamedTuple):
     xy: Floats  # (frames, nodes, 2), with one frame if nothing moves
-    pulled: Bools  # (nodes,) drawn nearer than they are
-    metres: bool  # false where the run has no positions
+    drawn_nearer: Bools  # (nodes,) outliers, which would otherwise squeeze the rest into a corner
+    to_scale: bool  # whether `xy` is in metres; false where the run has no positions
 
 
 def layout(trace: Trace, slots: list[int]) -> Layout:
@@ -52,12 +52,13 @@ def _by_gain(trace: Trace) -> Floats:
     ids = node_ids(trace)
     gain = np.zeros((len(ids), len(ids)))
     for rows in parts(trace, "gains") if "gains" in trace.tables else ():
-        gain[reading.places(rows["tx"], ids), reading.places(rows["rx"], ids)] = rows["gain"]
+        pairs = reading.places(rows["tx"], ids), reading.places(rows["rx"], ids)
+        np.maximum.at(gain, pairs, rows["gain"].to_numpy())  # a pair has a row for each band
     gain = np.maximum(gain, gain.T)
     joined = (gain > 0) & (np.argsort(np.argsort(-gain, kind="stable")) < _NEIGHBOURS)
     loss = np.log(gain.max() or 1.0) + 1 - np.log(gain, where=gain > 0, out=np.zeros_like(gain))
     joined |= minimum_spanning_tree(np.where(gain > 0, loss, 0.0)).toarray() > 0
-    if trace.meta["scenario"]["network"].get("link_rates") and (setup := Sources(trace).setup):
+    if trace.meta["scenario"]["network"].get("link_rates") is not None and (setup := Sources(trace).setup):
         joined[setup.network.tx, setup.network.rx] = True
     graph = nx.from_numpy_array((joined | joined.T).astype(np.int8))
     if len(ids) <= 400 and nx.is_connected(graph):

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+
+from netsim.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,8 +17,11 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, less the yellow, which is lost on white.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Flows leave black to the totals, and go on with four of Paul Tol's muted colours.
+FLOW_COLORS = (*COLORS[:6], "#332288", "#999933", "#AA4499", "#44AA99")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
-GREY = "#9A9A9A"
+GREY, INK = "#9A9A9A", "#222222"
+LOG_RATIO = 30  # an axis turns logarithmic when its values differ by more than this factor
 _DASHES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.5, 1.2, 1.5)))
 _TEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 
@@ -23,6 +29,20 @@ _TEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciic
 def line_style(index: int) -> dict[str, Any]:
     """Colour and dashes of the nth line: 28 distinct pairs, and neighbours differ in grey print too."""
     return {"color": COLORS[index % len(COLORS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def flow_style(flow: int) -> dict[str, Any]:
+    """Colour and dashes of a flow, by its place in the scenario, so that it looks the same everywhere."""
+    return {"color": FLOW_COLORS[flow % len(FLOW_COLORS)], "linestyle": _DASHES[flow % len(_DASHES)]}
+
+
+def percent(share: float) -> str:
+    """A share such as "96%" or "2.5%". Digits are added so that only none is 0%, and only all is 100%."""
+    value = round(100 * share, 7)  # sums of fluid packets carry rounding errors
+    digits = 0 if value >= 10 or value == 0 else 1
+    while round(value, digits) in (0, 100) and value not in (0, 100):
+        digits += 1
+    return f"{value + 0.0:,.{digits}f}%"
 
 
 def literal(text: object, width: int = 40) -> str:
@@ -75,13 +95,20 @@ def logarithmic(ax: Axes, nonpositive: Literal["mask", "clip"] = "mask") -> None
     ax.yaxis.set(major_formatter=StrMethodFormatter("{x:,.10g}"), minor_formatter=LogFormatter())
 
 
-def second_axis(ax: Axes, side: Literal["top", "right"], factor: float, label: str) -> None:
-    """The same quantity in other units."""
+def second_axis(
+    ax: Axes, side: Literal["top", "right"], factor: float, label: str, highest: float = np.inf
+) -> None:
+    """The same quantity in other units. On the right, its numbers stop where the left has `highest`."""
     scale = partial(np.multiply, factor), partial(np.multiply, 1 / factor)
     if side == "top":
         ax.secondary_xaxis(side, functions=scale).set_xlabel(label)
     else:
-        ax.secondary_yaxis(side, functions=scale).set_ylabel(label)
+        second = ax.secondary_yaxis(side, functions=scale)
+        second.set_ylabel(label)
+        second.yaxis.set_major_formatter("{x:,.10g}")
+        if highest < np.inf:
+            second.apply_aspect()  # takes the limits from the first axis
+            hide_y_ticks_above(second, highest * factor)
 
 
 def legend(ax: Axes, title: str | None = None) -> None:
@@ -100,9 +127,21 @@ def legend(ax: Axes, title: str | None = None) -> None:
         if extent.width <= ax.bbox.width:
             break
     share = min(extent.height / ax.bbox.height + 0.02, 0.6)
+    ax.set_ylim(top=heights(ax, [1 / (1 - share)])[0])
+
+
+def heights(ax: Axes, shares: Sequence[float] | Floats) -> Floats:
+    """The y values that lie at these shares of the axes' present height, on any scale."""
     scale = ax.yaxis.get_transform()
     low, high = scale.transform(ax.get_ylim())
-    ax.set_ylim(top=scale.inverted().transform([low + (high - low) / (1 - share)])[0])
+    return np.asarray(scale.inverted().transform(low + (high - low) * np.asarray(shares)))
+
+
+def hide_y_ticks_above(ax: Any, highest: float) -> None:
+    """Leave the top of a y axis without numbers."""
+    for minor in (False, True):
+        ticks = ax.get_yticks(minor=minor)
+        ax.yaxis.set_ticks(ticks[(ticks >= ax.get_ylim()[0]) & (ticks <= highest)], minor=minor)
 
 
 def notice(ax: Axes, text: str) -> Axes:

@@ -4,12 +4,16 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import netsim
+from analysis.figures.names import run_labels
 from analysis.metrics import naming, series
-from analysis.report import content, pictures, settings
+from analysis.report import pictures, text
+from analysis.report.details import Details, details
 from analysis.report.replay import replay
+from analysis.report.settings import Settings, settings
+from analysis.report.summary import Outcome, summary
 from netsim import InputError, NetsimWarning, Trace
 from netsim.traces.folders import replacing
 
@@ -21,6 +25,18 @@ _DETAILED_RUNS = 12
 _REPLAY_BYTES = 5_000_000  # for all runs together, as are the next two
 _PICTURE_BYTES = 2_500_000
 _SETTINGS_BYTES = 400_000
+_PICTURES_OF_A_RUN, _SHARED_PICTURES = 7, 4  # usually
+
+
+class Run(NamedTuple):
+    """A run that the page shows in full."""
+
+    meta: dict[str, Any]
+    outcome: Outcome
+    details: Details
+    pictures: list[pictures.Picture]
+    replay: dict[str, Any] | None
+    settings: Settings
 
 
 def write_report(
@@ -31,10 +47,33 @@ def write_report(
     capacity: bool = False,
     overwrite: bool = False,
 ) -> Path:
-    """Write one self-contained HTML page, of under 10 MB, and return its path.
+    """Write a report of some runs: one HTML page of under 10 MB, which needs no network.
 
-    Each of `traces` is a trace, a saved run, or a folder of saved runs. The tables leave out the first
-    `warmup` slots. With `capacity`, the share of the network's capacity that each run carried is given too.
+    Parameters
+    ----------
+    traces : Trace, path, or a sequence of them
+        The runs, at most 1,000. A path names a saved run, or a folder of saved runs.
+    path : path
+        The file to write.
+    warmup : int, default 0
+        The number of slots at the start of each run that the counts and means leave out.
+    capacity : bool, default False
+        Also compute the network's capacity, and give the share of it that each run carried.
+    overwrite : bool, default False
+        Replace the file if it exists.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import tempfile, analysis, netsim, scenarios
+    >>> trace = netsim.run(scenarios.load("paper-1"), slots=20)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     print(analysis.write_report(trace, f"{folder}/report.html").name)
+    report.html
     """
     path = Path(path)
     if os.path.isdir(path):  # noqa: PTH112, as Path.is_dir raises on a name that is too long
@@ -86,35 +125,40 @@ def _page(traces: list[Trace], warmup: int, capacity: bool) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"cell": content.cell, "short": content.short}
+    environment.filters |= {"number": text.number, "short": text.short}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     template = environment.get_template("page.html")
 
-    names = [content.short(name) for name in naming.run_names(traces)]
-    overview = content.overview(traces, names, warmup, capacity)
+    names = [text.short(name) for name in run_labels(traces)]
+    top = summary(traces, names, warmup, capacity)
     shown = traces[:_DETAILED_RUNS]
-    picture_bytes = _PICTURE_BYTES // (7 * len(shown) + 4)
-    drawn = [pictures.of_run(trace, picture_bytes) for trace in shown]
+    picture_bytes = _PICTURE_BYTES // (_PICTURES_OF_A_RUN * len(shown) + _SHARED_PICTURES)
     runs = [
-        {
-            "name": name,
-            **content.details(trace, warmup),
-            "pictures": own,
-            "replay": replay(trace, _REPLAY_BYTES // len(shown)),
-            "settings": settings.settings(trace, _SETTINGS_BYTES // len(shown)),
-        }
-        for trace, name, own in zip(shown, names, drawn, strict=False)
+        Run(
+            meta=trace.meta,
+            outcome=outcome,
+            details=details(trace, warmup),
+            pictures=pictures.of_run(trace, outcome.name, picture_bytes),
+            replay=replay(trace, _REPLAY_BYTES // len(shown)),
+            settings=settings(trace, _SETTINGS_BYTES // len(shown)),
+        )
+        for trace, outcome in zip(shown, top.outcomes, strict=False)
     ]
     compared = [
         (
-            content.short(shown[group[0]].meta["name"]),
-            pictures.of_runs([shown[k] for k in group], [drawn[k] for k in group], picture_bytes),
+            text.short(shown[group[0]].meta["name"]),
+            pictures.of_runs(
+                [shown[k] for k in group],
+                [names[k] for k in group],
+                [runs[k].pictures for k in group],
+                picture_bytes,
+            ),
         )
         for group in naming.by_scenario(shown)
         if len(group) > 1
     ]
     for count in range(len(runs), -1, -1):
-        text = template.render(overview, runs=runs[:count], compared=compared, version=netsim.__version__)
-        if len(page := text.encode(errors="replace")) < MAX_BYTES:
+        html = template.render(summary=top, runs=runs[:count], compared=compared, version=netsim.__version__)
+        if len(page := html.encode(errors="replace")) < MAX_BYTES:
             return page
     raise InputError(f"The summary of these {len(traces):,} runs alone passes 10 MB. Choose fewer.")

@@ -1,4 +1,4 @@
-"""The data that the page's replay draws, thinned to a size."""
+"""The data that the page's replay draws, thinned to a size. A frame is one slot that the replay holds."""
 
 import json
 from typing import Any
@@ -6,20 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.figures import events, style
 from analysis.figures.layout import layout
-from analysis.figures.style import COLORS
+from analysis.figures.names import flow_labels
+from analysis.figures.network import flow_ends
 from analysis.metrics import reading, series
-from analysis.report.content import short
+from analysis.report.text import short
 from netsim import Trace
 from netsim.arrays import Floats
+from netsim.display import physical_units
 from netsim.traces.trace import parts
 
-_FRAMES = 5000
-_LINKS = 400  # a frame
-_BURST = 12  # slots in a row, as every nth slot would show only one phase of a push-pull pattern
-_TRIAL = 2 * _BURST
-_NEAR = 24  # slots; a shorter gap is read through, and a longer one passed over
+_MOST_FRAMES = 5000
+_MOST_LINKS = 400  # in a frame
+_STRETCH = 12  # slots in a row, as every nth slot could show just one turn of a repeating schedule
+_FEWEST_FRAMES = 3 * _STRETCH
+_READ_THROUGH = 24  # a gap of up to this many slots is quicker to read than to pass over
 _GRID = 10_000  # steps across the drawing
+_COLUMNS = ["slot", "tx", "rx", "band", "flow", "power_w", "sinr", "rate", "carried", "outage"]
 
 
 def replay(trace: Trace, most_bytes: int) -> dict[str, Any] | None:
@@ -27,40 +31,62 @@ def replay(trace: Trace, most_bytes: int) -> dict[str, Any] | None:
     done = series.length(trace)
     if "queues" not in trace.tables or not done:
         return None
-    fixed = _fixed(trace)
-    room = max(most_bytes - len(json.dumps(fixed)), 0)
-    count = min(done, _FRAMES, max(room * _TRIAL // _size(_frames(trace, _chosen(done, _TRIAL))), _TRIAL))
-    while _size(frames := _frames(trace, _chosen(done, count))) > room and count > _TRIAL:
-        count = max(int(0.95 * count * room / _size(frames)), _TRIAL)
-    return fixed | frames
+    fixed = _for_all_frames(trace)
+    room = max(most_bytes - _size(fixed), 0)
+
+    def frames(count: int) -> dict[str, Any]:
+        return _frames(trace, _chosen_slots(done, count, fixed["opening_slot"]))
+
+    fitting = room * _FEWEST_FRAMES // _size(frames(_FEWEST_FRAMES))
+    count = min(done, _MOST_FRAMES, max(fitting, _FEWEST_FRAMES))
+    while _size(chosen := frames(count)) > room and count > _FEWEST_FRAMES:
+        count = max(int(0.95 * count * room / _size(chosen)), _FEWEST_FRAMES)
+    return fixed | chosen
 
 
-def _size(frames: dict[str, Any]) -> int:
-    return len(json.dumps(frames, separators=(",", ":")))
+def _size(data: dict[str, Any]) -> int:
+    return len(json.dumps(data, separators=(",", ":")))
 
 
-def _chosen(done: int, count: int) -> list[int]:
-    """At most `count` slots, in evenly spaced bursts from the first slot to the last."""
+def _chosen_slots(done: int, count: int, opening: int) -> list[int]:
+    """At most `count` slots: a stretch from the opening slot, and others evenly spaced from first to last."""
     if count >= done:
         return list(range(done))
-    starts = np.linspace(0, done - _BURST, count // _BURST).astype(int)
-    return list(map(int, np.unique(starts[:, None] + np.arange(_BURST))))
+    starts = np.append(np.linspace(0, done - _STRETCH, count // _STRETCH - 1), min(opening, done - _STRETCH))
+    return list(map(int, np.unique(starts.astype(int)[:, None] + np.arange(_STRETCH))))
 
 
-def _fixed(trace: Trace) -> dict[str, Any]:
-    ids, flows = series.node_ids(trace), trace.meta["flows"]
-    failures = []
-    for row in trace.failures.to_dict("records") if "failures" in trace.tables else ():
-        ends = [ids.get_loc(row[key]) for key in ("node", "tx", "rx") if pd.notna(row[key])]
-        failures.append([ends, row["from_slot"], None if pd.isna(row["to_slot"]) else row["to_slot"]])
+def _opening_slot(trace: Trace) -> int:
+    """The first slot with a delivery; failing that, with a packet sent; and failing that, with a link on."""
+    for first, delivered in reading.pieces(trace, "flows", "delivered", range(series.length(trace))):
+        if delivered.any():
+            return int(first + delivered.any(axis=1).argmax())
+    powered = []
+    for rows in parts(trace, "links", ["slot", "carried"]):
+        if rows["carried"].any():
+            return int(rows["slot"][rows["carried"] > 0].iloc[0])
+        powered.append(int(rows["slot"].iloc[0]))
+    return min(powered, default=0)
+
+
+def _for_all_frames(trace: Trace) -> dict[str, Any]:
+    ids, span, ends = series.node_ids(trace), range(series.length(trace)), flow_ends(trace)
+    mbps, ms = physical_units(trace) or (None, None)
+    changes = events.traffic_changes(trace, span).tolist()
     return {
+        "opening_slot": _opening_slot(trace),
         "nodes": [short(name, 60) for name in ids],
-        "flows": [short(flow["name"], 60) for flow in flows],
-        "sources": np.flatnonzero(ids.isin([node for flow in flows for node in flow["sources"]])).tolist(),
-        "sinks": np.flatnonzero(ids.isin([flow["destination"] for flow in flows])).tolist(),
-        "failures": failures,
-        "colors": COLORS,
-        "radio": trace.meta["scenario"]["network"].get("interference", "sinr") == "sinr",
+        "flows": [short(label, 60) for label in flow_labels(trace)],
+        "colors": style.FLOW_COLORS,
+        "sources": ends.sources,
+        "destinations": ends.destinations,
+        "bands": trace.meta["scenario"]["network"].get("bands", 1),
+        "failures": [
+            failure._asdict() | {"nodes": [ids.get_loc(node) for node in failure.nodes]}
+            for failure in events.failures(trace, span)
+        ],
+        "traffic_changes": changes if len(changes) <= events.MOST_CHANGES else [],
+        "units": {"mbps": mbps, "ms": ms} if mbps else None,
     }
 
 
@@ -68,67 +94,78 @@ def _frames(trace: Trace, slots: list[int]) -> dict[str, Any]:
     done, ids, notes = series.length(trace), series.node_ids(trace), []
     if len(slots) < done:
         notes.append(
-            f"Thinned: the replay holds {len(slots):,} of {done:,} slots, in evenly spaced stretches of "
-            f"{_BURST}. The tables and figures use every slot."
+            f"Thinned: the replay holds {len(slots):,} of {done:,} slots, in stretches of {_STRETCH}. "
+            "The tables and figures use every slot."
         )
-    rows, on = _busiest(trace, slots)
-    if max(on) > _LINKS:
-        notes.append(f"Thinned: a slot shows its {_LINKS} busiest links, of up to {max(on):,}.")
-    flows = pd.Index(series.flow_names(trace))
-    links = {
-        key: reading.places(rows[key], flows if key == "flow" else ids).tolist()
-        for key in ("tx", "rx", "flow")
-    }
+    links, links_on = _links(trace, slots)
+    if max(links_on) > _MOST_LINKS:
+        notes.append(f"Thinned: a slot shows its {_MOST_LINKS} busiest links, of up to {max(links_on):,}.")
 
     placed = layout(trace, slots)
-    if not placed.metres:
+    if not placed.to_scale:
         notes.append("Not to scale: nodes with good links between them are drawn close.")
-    if placed.pulled.any():
+    if placed.drawn_nearer.any():
         notes.append("Nodes marked * lie farther out than drawn.")
     low, high = placed.xy.min(axis=(0, 1)), placed.xy.max(axis=(0, 1))
     side = float((high - low).max()) or 1.0
     xy = np.rint((placed.xy - (low + high) / 2) / side * _GRID).astype(int)
+    flows = len(trace.meta["flows"])
     totals = {
-        key: reading.at(reading.pieces(trace, "flows", key, range(done)), slots, len(flows)).sum(axis=1)
+        key: reading.at(reading.pieces(trace, "flows", key, range(done)), slots, flows).sum(axis=1)
         for key in ("arrived", "refused", "delivered", "dropped", "backlog")
         if key != "refused" or trace.meta["scenario"].get("admission")
     }
+    queues = reading.at(reading.node_backlogs(trace, range(done)), slots, len(ids))
     return {
         "notes": notes,
         "slots": slots,
         "totals": {key: _rounded(values) for key, values in totals.items()},
-        "queues": [
-            _rounded(row) for row in reading.at(reading.node_backlogs(trace, range(done)), slots, len(ids))
-        ],
-        "on": on,
-        "starts": np.searchsorted(rows["slot"], [*slots, done]).tolist(),
-        "links": links | {key: _rounded(rows[key]) for key in ("power_w", "sinr", "carried")},
+        "queues": [_rounded(row) for row in queues],
+        "links_on": links_on,
+        "links": links,
         "xy": xy.reshape(len(xy), -1).tolist(),
-        "pulled": np.flatnonzero(placed.pulled).tolist(),
-        "step_m": side / _GRID if placed.metres else None,
+        "drawn_nearer": np.flatnonzero(placed.drawn_nearer).tolist(),
+        "step_m": side / _GRID if placed.to_scale else None,
     }
 
 
-def _busiest(trace: Trace, slots: list[int]) -> tuple[pd.DataFrame, list[int]]:
-    """The rows of `links` that carried most in each slot, and the number of links that were on."""
-    columns = ["slot", "tx", "rx", "flow", "power_w", "sinr", "carried"]
-    kept, on = [], pd.Series(0, slots)
-    stretches = np.split(np.array(slots), np.flatnonzero(np.diff(slots) > _NEAR) + 1)
-    for part in (
-        p for of in stretches for p in parts(trace, "links", columns, slots=range(of[0], of[-1] + 1))
-    ):
-        rows = part[part["slot"].isin(slots)]
-        rows = rows.iloc[np.lexsort((-rows["carried"], rows["slot"]))].copy()
-        links = rows
-        if trace.meta["scenario"].get("link_sharing"):  # each of a link's rows shows the whole link's power
-            rows["power_w"] = rows.groupby(["slot", "tx", "rx"])["power_w"].transform("sum")
-            links = rows.drop_duplicates(["slot", "tx", "rx"])
-        on = on.add(links["slot"].value_counts(), fill_value=0)
-        kept.append(rows.groupby("slot").head(_LINKS))
-    return pd.concat(kept or [pd.DataFrame(0, range(0), columns)]), on.astype(int).tolist()
+def _links(trace: Trace, slots: list[int]) -> tuple[dict[str, Any], list[int]]:
+    """The busiest links of each frame, as columns, and the number of links that were on in each frame.
+
+    There is a row for each flow that a link served, and a link's rows follow one another. A frame's rows
+    begin at its entry of `first_rows`. Columns that the trace lacks, or that say nothing, are left out.
+    """
+    kept, links_on = [], pd.Series(0, slots)
+    for stretch in np.split(np.array(slots), np.flatnonzero(np.diff(slots) > _READ_THROUGH) + 1):
+        for part in parts(trace, "links", _COLUMNS, slots=range(stretch[0], stretch[-1] + 1)):
+            rows = part[part["slot"].isin(slots)]
+            by_link = rows.groupby([key for key in ("slot", "tx", "rx", "band") if key in rows], sort=False)
+            rows = rows.assign(link=by_link.ngroup())
+            whole = by_link[["carried", "power_w"]].transform("sum")
+            rows = rows.iloc[np.lexsort((rows["link"], -whole["power_w"], -whole["carried"], rows["slot"]))]
+            rank = (~rows["link"].duplicated()).groupby(rows["slot"]).cumsum()
+            links_on = links_on.add(rank.groupby(rows["slot"]).max(), fill_value=0)
+            kept.append(rows[rank <= _MOST_LINKS])
+    rows = pd.concat(kept or [pd.DataFrame(0, range(0), _COLUMNS)])
+    ids, flows = series.node_ids(trace), pd.Index(series.flow_names(trace))
+    digits = 6 if trace.meta["scenario"].get("link_sharing") else 4  # the page adds up the flows' parts
+    columns: dict[str, Any] = {
+        "first_rows": np.searchsorted(rows["slot"], [*slots, slots[-1] + 1]).tolist(),
+        "flow": reading.places(rows["flow"], flows).tolist(),
+        **{end: reading.places(rows[end], ids).tolist() for end in ("tx", "rx")},
+        **{key: _rounded(rows[key], digits) for key in ("power_w", "rate", "carried")},
+        **{key: _rounded(rows[key]) for key in ("band", "outage") if key in rows and rows[key].any()},
+    }
+    if rows["sinr"].notna().any():  # a conflict graph has none
+        columns["sinr"] = _rounded(rows["sinr"])
+    return columns, links_on.astype(int).tolist()
 
 
-def _rounded(values: "Floats | pd.Series[float]") -> list[float]:
-    """Four significant digits, or the whole number from 1,000 on, as the page shows them."""
+def _rounded(values: "Floats | pd.Series[float]", digits: int = 4) -> list[float]:
+    """So many significant digits, or the whole number if that is longer. The page shows four."""
     numbers = np.nan_to_num(np.asarray(values, dtype=np.float64)).tolist()
-    return [round(v) if (v >= 1000 or v.is_integer()) and v < 1e15 else float(f"{v:.4g}") for v in numbers]
+    whole_from = 10 ** (digits - 1)
+    return [
+        round(v) if (v >= whole_from or v.is_integer()) and v < 1e15 else float(f"{v:.{digits}g}")
+        for v in numbers
+    ]

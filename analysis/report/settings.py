@@ -3,27 +3,35 @@
 import base64
 import json
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Any, NamedTuple
 
 from netsim import Trace, plugins
 
 
-def settings(trace: Trace, most_bytes: int) -> dict[str, Any]:
-    """The scenario as a file that `netsim run` takes; None for its text where it is too long for the page."""
+class Settings(NamedTuple):
+    text: str | None  # the scenario as a file that `netsim run` takes; None if it is too long for the page
+    file: str  # the same in base64
+    flags: str  # what the command needs besides
+    not_installed: list[tuple[str, str]]  # the kind and name of each plug-in that the file only names
+
+
+def settings(trace: Trace, most_bytes: int) -> Settings:
     meta, keys = trace.meta, trace.meta["scenario"]
     text = _text(keys)
-    specs: dict[plugins.Kind, str] = {"policy": keys["policy"], "weight rule": keys["weights"]}
-    specs |= {"channel model": keys["channel"]["model"]} if keys["channel"] else {}
-    return {
-        "text": text if len(text) <= most_bytes else None,
-        "file": base64.b64encode(text.encode()).decode(),
-        "flags": f" --slots {meta['slots_done']}" if meta["slots_done"] not in (0, keys["slots"]) else "",
-        "objects": [
-            (kind, spec)
-            for kind, spec in specs.items()
-            if ":" not in spec and spec not in entry_points(group=plugins.GROUPS[kind]).names
+    used: list[tuple[plugins.Kind, str]] = [("policy", keys["policy"]), ("weight rule", keys["weights"])]
+    used += [("arrival process", entry["arrivals"]) for entry in keys["flows"]]
+    if keys["channel"]:
+        used.append(("channel model", keys["channel"]["model"]))
+    return Settings(
+        text=text if len(text) <= most_bytes else None,
+        file=base64.b64encode(text.encode()).decode(),
+        flags=f" --slots {meta['slots_done']}" if meta["slots_done"] not in (0, keys["slots"]) else "",
+        not_installed=[
+            (kind, name)
+            for kind, name in dict.fromkeys(used)
+            if ":" not in name and name not in entry_points(group=plugins.GROUPS[kind]).names
         ],
-    }
+    )
 
 
 def _text(keys: dict[str, Any]) -> str:

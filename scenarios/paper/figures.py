@@ -90,8 +90,6 @@ def _switching(figure: Figure, scenario: netsim.Scenario) -> str:
     analysis.plot_backlogs(trace, axes["b"])
     analysis.plot_throughput(trace, axes["t"])
     analysis.plot_powers(trace, axes["p"])
-    for ax in axes.values():
-        ax.axvline(49.5, color="black", lw=0.8, ls=":")
     return "Scenario 1: adaptive-sa, as nodes 1 and 3 swap 3 and 6 packets a slot at slot 50"
 
 

@@ -12,6 +12,7 @@ from scipy.spatial.distance import pdist
 import analysis
 import netsim
 from analysis.figures.layout import layout
+from analysis.figures.names import flow_labels, run_labels
 from support import UNUSUAL, chain, unusual_trace
 
 PLOTS = [
@@ -43,7 +44,7 @@ def test_throughput_power_and_delay_are_those_of_a_full_buffer():
     trace, window = netsim.run(chain(8.0, buffer=12)), {"slots": (20, None)}
     shown = lines(drawn(analysis.plot_throughput, trace, **window))
     assert [set(shown[name][:, 1]) for name in ("arrived", "delivered", "dropped")] == [{8}, {4}, {4}]
-    assert set(lines(drawn(analysis.plot_delay, trace, **window))["flow 2"][:, 1]) == {3}
+    assert set(lines(drawn(analysis.plot_delay, trace, **window))["flow 1 → 2"][:, 1]) == {3}
     dbm = drawn(analysis.plot_powers, trace).collections[0].get_array().ravel()
     assert dbm.mask.tolist() == [True] + [False] * 99
     np.testing.assert_allclose(dbm[1:], 10 * np.log10(2000))
@@ -61,7 +62,7 @@ def test_the_delay_curve_stops_short_by_the_undelivered_packets():
 
 def test_runs_of_one_policy_are_named_by_what_differs():
     traces = [netsim.run(chain(slots=5), seed=seed, rate=rate) for rate, seed in ((1, 0), (2, 0), (2, 1))]
-    names = ["Capped, rate 1", "Capped, rate 2, seed 0", "Capped, rate 2, seed 1"]
+    names = ["Capped, rate=1, seed=0", "Capped, rate=2, seed=0", "Capped, rate=2, seed=1"]
     assert list(lines(drawn(analysis.plot_comparison, traces))) == names
 
 
@@ -93,7 +94,7 @@ def test_unusual_traces_are_drawn_or_explained(kind):
 def test_a_far_outlier_is_pulled_in_and_the_rest_keep_their_places():
     positions = [[10 * (node % 3), 10 * (node // 3)] for node in range(9)] + [[1e6, 10]]
     placed = layout(netsim.run(chain(network={"positions": positions}, slots=1)), [0])
-    assert placed.pulled.tolist() == [False] * 9 + [True]
+    assert placed.drawn_nearer.tolist() == [False] * 9 + [True]
     assert placed.xy[0, :9].tolist() == positions[:9]
     assert 20 < placed.xy[0, 9, 0] < 50
 
@@ -133,9 +134,128 @@ def test_the_plan_is_drawn_at_the_offered_rate():
     assert (len(ax.patches), ax.figure.axes[-1].get_ylim()) == (2, (0, 1.5))
 
 
-def test_runs_are_named_by_their_weight_rule_and_its_options():
-    rules = [{}, {"weights": "shortest-path"}, {"weights": "shortest-path", "weight_options": {"bias": 1}}]
-    names = list(
-        lines(drawn(analysis.plot_comparison, [netsim.run(chain(slots=5, **keys)) for keys in rules]))
-    )
-    assert names[::2] == ["Capped, differential-backlog", "Capped, shortest-path, bias 1"]
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def two_flows(**keys):
+    """Flow 1 → 2 takes every slot, and so starves flow 3 → 4."""
+    flows = [{"source": 1, "destination": 2, "rate": 4}, {"source": 3, "destination": 4, "rate": 0.02}]
+    return chain(nodes=4, flows=flows, **keys)
+
+
+SLOWER = {"flows.0.rate": 1}
+POISSON = {"flows.0.arrivals": "poisson", "flows.1.arrivals": "poisson"}
+PHYSICAL = {"slot_s": 0.01, "network.packet_bytes": 100}
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "names"),
+    [
+        ({}, {"link_sharing": True, "buffer": 9}, ["link_sharing=false", "buffer=9, link_sharing=true"]),
+        ({"admission.v": 5}, {"admission.v": 50}, ["admission.v=5", "admission.v=50"]),
+        ({}, SLOWER, ["flows.0.rate=4", "flows.0.rate=1"]),
+        ({}, SLOWER | {"flows.1.rate": 0.005}, ["rate=4.02", "rate=1.005"]),
+        ({}, POISSON, ["flows.arrivals=constant", "flows.arrivals=poisson"]),
+        ({}, {"failures": [{"node": 3, "from_slot": 1}]}, ["no failures", "1 failure"]),
+        ({}, {"weights": "shortest-path", "weight_options.bias": 1},
+         ["weights=differential-backlog", "weights=shortest-path, weight_options.bias=1"]),
+        ({}, {"network.positions": [[11 * k, 0] for k in range(4)]},
+         ["network.positions no. 1", "network.positions no. 2"]),
+        # A bandwidth changes the default of spreading_gain, which the user did not touch.
+        (PHYSICAL, PHYSICAL | {"network.bandwidth_hz": 1e5}, ["", "network.bandwidth_hz=100000"]),
+    ],
+)  # fmt: skip
+def test_runs_are_named_by_the_keys_that_were_changed(first, second, names):
+    traces = [netsim.run(two_flows(slots=2).replace(keys)) for keys in (first, second)]
+    assert [name.removeprefix("Capped").removeprefix(", ") for name in run_labels(traces)] == names
+
+
+def test_a_flow_is_named_by_its_ends_after_any_name_of_its_own():
+    flows = [{"source": source, "destination": 6, "rate": 1} for source in (1, 2)]
+    flows += [{"name": "up", "source": source, "destination": 5, "rate": 1} for source in (1, 2, 3, 4)]
+    trace = netsim.run(chain(nodes=6, flows=flows, slots=1))
+    assert flow_labels(trace) == ["1, 2 → 6", "up (4 sources → 5)"]
+
+
+def test_a_flow_keeps_its_colour_in_every_figure_whichever_flows_are_named():
+    trace = netsim.run(two_flows(record="summary"))
+    axes = [drawn(plot, trace) for plot in (analysis.plot_backlogs, analysis.plot_throughput)]
+    axes.append(drawn(analysis.plot_delay, trace, top=1))
+    axes.append(drawn(analysis.plot_delay, netsim.run(two_flows(queues="packets")), top=1))
+    colours = [
+        [line.get_color() for line in ax.lines if line.get_label().startswith("flow 3 → 4")] for ax in axes
+    ]
+    assert colours == [colours[0]] * 4 and len(colours[0]) == 1
+    assert [line.get_color() for line in axes[1].lines].count(colours[0][0]) == 1
+
+
+@pytest.mark.parametrize("queues", ["fluid", "packets"])
+def test_a_starved_flow_stays_in_the_delay_figure(queues):
+    trace = netsim.run(two_flows(queues=queues))
+    assert trace.flows.query("flow == '4'")["delivered"].sum() == 0
+    assert legend(drawn(analysis.plot_delay, trace, top=1)) == ["flow 3 → 4 (nothing delivered)", "1 more"]
+
+
+def test_a_stalled_run_is_drawn_above_the_one_that_delivers():
+    good, stalled = (netsim.run(chain(failures=[{"link": [1, 2], "from_slot": slot}])) for slot in (999, 3))
+    ax = drawn(analysis.plot_comparison, [good, stalled], metric="delay", labels=["good", "bad"], average=10)
+    assert legend(ax)[:2] == ["good", "bad (nothing delivered most of the time)"]
+    stalls = np.array(ax.collections[0].get_segments())
+    assert (stalls[..., 0].min(), stalls[..., 0].max()) == (10, 100)
+    highest_delay = max(np.nanmax(line.get_ydata()) for line in ax.lines[:2])
+    assert max(highest_delay, *ax.get_yticks()) < stalls[..., 1].min() < ax.get_ylim()[1]
+    assert "nothing delivered" in ax.texts[0].get_text()
+
+
+def marked_changes(ax):
+    marks = [marks for marks in ax.collections if marks.get_label() == "traffic changes"]
+    return [start[0] + 0.5 for found in marks for start, _ in found.get_segments()]
+
+
+def test_failures_and_changes_of_traffic_are_marked_on_every_timeline():
+    failures = [{"node": 2, "from_slot": 20, "to_slot": 30}, {"link": [1, 2], "from_slot": 90}]
+    trace = netsim.run(chain([[0, 1.0], [10, 1.0], [50, 2.0], [500, 1.0]], failures=failures))
+    axes = [drawn(plot, trace) for plot in PLOTS[1:]]
+    for metric in ("backlog", "throughput", "delay", "power"):
+        axes.append(drawn(analysis.plot_comparison, [trace, trace], metric=metric))
+    for ax in axes:
+        shades = {p.get_label(): (p.get_x() + 0.5, p.get_width()) for p in ax.patches if p.get_label()}
+        assert shades == {
+            "node 2 down in slots 20 to 29": (20, 10),
+            "link 1 ↔ 2 down in slots 90 to 99": (90, 10),
+        }
+        assert marked_changes(ax) == [50]
+        assert {*shades, "traffic changes"} < {*legend(ax), ""}
+    assert legend(drawn(analysis.plot_backlogs, trace, slots=(60, 80))) == ["node 1"]
+
+
+def test_the_marks_of_repeated_traffic_are_where_the_arrivals_change():
+    scenario = chain([[5, 1.0], [12, 3.0], [40, 9.0]]).replace({"flows.0.repeat_slots": 20})
+    trace = netsim.run(scenario)
+    changes = np.flatnonzero(np.diff(trace.slots["arrived"])) + 1
+    ax = drawn(analysis.plot_throughput, trace, slots=(30, 100))
+    assert marked_changes(ax) == [slot for slot in changes if slot > 30]
+
+
+def test_the_end_of_a_recording_is_marked(tmp_path):
+    (path := tmp_path / "traffic.csv").write_text("packets\n" + "1\n2\n" * 15)
+    trace = netsim.run(chain(flows=[{"source": 1, "destination": 2, "traffic": str(path)}]))
+    assert marked_changes(drawn(analysis.plot_backlogs, trace)) == [30]
+
+
+def test_compared_throughputs_stand_beside_their_arrivals():
+    light, capped, heavy = (netsim.run(chain(r, options={"rate": c})) for r, c in ((2, 4), (2, 1), (3, 4)))
+    same = drawn(analysis.plot_comparison, [light, capped], metric="throughput")
+    assert set(lines(same)["arrived"][:, 1]) == {2}
+    other = drawn(analysis.plot_comparison, [light, heavy], metric="throughput")
+    assert [set(line.get_ydata()) for line in other.lines[-2:]] == [{2}, {3}]
+
+
+def test_no_label_of_the_network_covers_a_node():
+    positions = [[0, 0], [3, 3], [6, 6], [100, 100], [97, 97], [0, 100]]
+    ax = drawn(analysis.plot_network, netsim.run(chain(network={"positions": positions}, slots=3)))
+    ax.figure.draw_without_rendering()
+    centres = ax.transData.transform(positions)
+    assert len(ax.texts) == 6
+    assert not any(text.get_window_extent().count_contains(centres) for text in ax.texts)

@@ -1,54 +1,92 @@
 // The replay's controls and tables, and the tabs between runs.
-const TABLE_ROWS = 60;
+const FIRST_ROWS = { ".queues": 6, ".links": 8 }; // a button shows the rest
 
 class Replay {
   constructor(root) {
     this.find = (selector) => root.querySelector(selector);
     const { find } = this, data = (this.data = JSON.parse(find("script").textContent));
-    this.slider = find("input");
+    [this.slider, this.typed] = [find(".slider"), find(".slot")];
     this.drawing = new Drawing(find(".network"), data);
+    this.unfolded = new Set();
     find("select.node").append(...data.nodes.map((name, node) => element("option", { value: node }, `node ${name}`)));
     find(".colour").value = data.flows.length > 1 ? "flow" : "power";
-    const { backlog } = data.totals, most = largest(backlog) || 1, step = 1000 / Math.max(backlog.length - 1, 1);
-    find(".outline").setAttribute("d", `M0 100${backlog.map((value, k) => `L${k * step} ${100 - (96 * value) / most}`).join("")}V100Z`);
+    this.drawTimeline(find(".timeline svg"));
 
-    for (const control of [this.slider, find("select.node"), find(".colour")]) control.oninput = () => this.show();
+    find("select.node").oninput = find(".colour").oninput = () => this.show();
     find(".play").onclick = () => this.play(!this.timer);
     find(".speed").oninput = () => this.play(Boolean(this.timer));
-    find(".back").onclick = () => this.go(this.frame - 1);
-    find(".next").onclick = () => this.go(this.frame + 1);
-    find(".closer").onclick = () => this.look(1.5);
-    find(".farther").onclick = () => this.look(1 / 1.5);
-    find(".whole").onclick = () => this.look(0);
+    find(".back").onclick = () => this.step(this.frame - 1);
+    find(".next").onclick = () => this.step(this.frame + 1);
+    this.slider.oninput = () => this.step(this.frame);
     this.slider.onkeydown = (event) => {
       if (event.key !== " ") return;
       event.preventDefault();
       this.play(!this.timer);
     };
+    this.typed.onfocus = () => this.play(false);
+    this.typed.onchange = () => this.seek(this.typed.value === "" ? this.slot : this.typed.valueAsNumber);
+    find(".closer").onclick = () => this.look(1.5);
+    find(".farther").onclick = () => this.look(1 / 1.5);
+    find(".whole").onclick = () => this.look(0);
+    for (const table of Object.keys(FIRST_ROWS)) {
+      find(`${table} .more button`).onclick = () => {
+        if (!this.unfolded.delete(table)) this.unfolded.add(table);
+        this.show();
+      };
+    }
     this.followPointer(find(".network"));
-    this.seek(1); // nothing is sent in slot 0, as the queues start empty
+    addEventListener("resize", () => root.offsetParent && this.show());
+    this.slider.value = this.frameFrom(data.opening_slot);
   }
 
   get frame() { return this.slider.valueAsNumber; }
   get slot() { return this.data.slots[this.frame]; }
 
+  // The first frame at or after a slot, or else the last. A thinned replay lacks some slots.
+  frameFrom(slot) {
+    const frame = this.data.slots.findIndex((held) => held >= slot);
+    return frame < 0 ? this.data.slots.length - 1 : frame;
+  }
+
+  // Above the slider: the total backlog, the failures and the changes of traffic.
+  drawTimeline(svg) {
+    const { data } = this, { backlog } = data.totals, most = largest(backlog) || 1, step = 1000 / Math.max(backlog.length - 1, 1);
+    const x = (slot) => this.frameFrom(slot) * step;
+    svg.append(
+      element("path", { class: "outline", d: `M0 100${backlog.map((value, k) => `L${k * step} ${100 - (96 * value) / most}`).join("")}V100Z` },
+        element("title", {}, "The total backlog")),
+      ...data.failures.map((failure) =>
+        element("rect", { class: "failure", x: x(failure.start), width: Math.max(x(failure.stop) - x(failure.start), 1), height: 100 },
+          element("title", {}, this.inWords(failure)))),
+      ...data.traffic_changes.map((slot) =>
+        element("path", { class: "change", d: `M${x(slot)} 0V100` }, element("title", {}, `The traffic changes in slot ${number(slot)}.`))),
+    );
+  }
+
+  inWords({ nodes, start, stop }) {
+    const names = nodes.map((node) => this.data.nodes[node]).join(" ↔ ");
+    return `${nodes.length === 1 ? "Node" : "Link"} ${names} is down in slots ${number(start)} to ${number(stop - 1)}.`;
+  }
+
+  // A drag pans the drawing, and a click chooses the nearest node.
   followPointer(svg) {
-    let pressed = null, moved = 0;
+    let dragged = null; // pixels, while a button is held
     svg.onpointerdown = (event) => {
-      [pressed, moved] = [event.target.closest(".node")?.dataset.node ?? -1, 0];
+      dragged = 0;
       svg.setPointerCapture(event.pointerId);
     };
     svg.onpointermove = ({ movementX, movementY }) => {
-      if (pressed === null) return;
-      moved += Math.abs(movementX) + Math.abs(movementY);
-      this.look(1, (movementX * WIDTH) / svg.clientWidth, (movementY * WIDTH) / svg.clientWidth);
+      if (dragged === null) return;
+      dragged += Math.abs(movementX) + Math.abs(movementY);
+      this.look(1, movementX, movementY);
     };
-    svg.onpointerup = () => {
-      if (pressed !== null && moved < 4) this.find("select.node").value = pressed;
-      pressed = null;
+    svg.onpointerup = ({ clientX, clientY }) => {
+      const { left, top } = svg.getBoundingClientRect();
+      if (dragged !== null && dragged < 4) this.find("select.node").value = this.drawing.nodeAt(clientX - left, clientY - top);
+      dragged = null;
       this.show();
     };
-    svg.onpointercancel = () => (pressed = null);
+    svg.onpointercancel = () => (dragged = null);
     svg.onkeydown = (event) => {
       const pan = { ArrowLeft: [40, 0], ArrowRight: [-40, 0], ArrowUp: [0, 40], ArrowDown: [0, -40] }[event.key];
       if (!pan) return;
@@ -73,43 +111,86 @@ class Replay {
     this.timer = on ? setInterval(advance, 1000 / this.find(".speed").value) : null;
   }
 
+  // Go to a frame by hand, which pauses.
+  step(frame) {
+    this.play(false);
+    this.go(frame);
+  }
+
   seek(slot) {
-    const frame = this.data.slots.findIndex((held) => held >= slot);
-    this.go(frame < 0 ? this.data.slots.length - 1 : frame);
+    this.step(this.frameFrom(slot));
+    if (this.slot !== slot) this.find(".status").prepend(`The replay has no slot ${slot}, and shows slot ${number(this.slot)}. `);
   }
 
   go(frame) {
+    this.moved = true;
     this.slider.value = frame;
     this.show();
   }
 
   show() {
-    const { data, find, frame, drawing } = this, { links, nodes } = data;
-    const chosen = Number(find("select.node").value), byFlow = find(".colour").value === "flow";
-    const on = Array.from({ length: data.starts[frame + 1] - data.starts[frame] }, (_, k) => data.starts[frame] + k)
-      .filter((link) => chosen < 0 || links.tx[link] === chosen || links.rx[link] === chosen);
-    drawing.draw(frame, on, chosen, byFlow);
-    find(".key").replaceChildren(...drawing.key(byFlow));
-    this.slider.setAttribute("aria-valuetext", `slot ${this.slot}`);
-    find("[data-show=slot]").textContent = number(this.slot);
-    for (const [key, values] of Object.entries(data.totals)) find(`[data-show=${key}]`).textContent = number(values[frame]);
-
-    const queues = data.queues[frame], down = drawing.failed(this.slot).filter((ends) => ends.length === 1).flat();
-    const listed = chosen < 0 ? [...nodes.keys()] : [chosen];
-    if (listed.length > NAMED_NODES) listed.sort((a, b) => queues[b] - queues[a]);
-    this.fill(".queues", listed, 1, (node) => [nodes[node] + (down.includes(node) ? " (failed)" : ""), number(queues[node])]);
-    this.fill(".links", on, 2, (link) => [
-      `${nodes[links.tx[link]]} → ${nodes[links.rx[link]]}`, data.flows[links.flow[link]], number(links.power_w[link]),
-      !data.radio ? "–" : links.sinr[link] > 0 ? (10 * Math.log10(links.sinr[link])).toFixed(1) : "−∞",
-      number(links.carried[link]),
-    ]);
-    const cut = Math.max(listed.length, on.length) > TABLE_ROWS ? ` The tables list the largest ${TABLE_ROWS}.` : "";
-    find(".count").textContent = `Links with power: ${number(data.on[frame])}. Amounts are in packets.${cut}`;
+    const { data, find, frame, slot, drawing } = this;
+    const chosen = Number(find("select.node").value), colourBy = find(".colour").value;
+    const links = linksIn(data, frame).filter(({ tx, rx }) => chosen < 0 || tx === chosen || rx === chosen);
+    drawing.draw(frame, links, chosen, colourBy);
+    find(".key").replaceChildren(...drawing.key(colourBy));
+    this.slider.setAttribute("aria-valuetext", `slot ${slot}`);
+    this.typed.value = slot;
+    if (data.units) find(".clock").textContent = `${number(slot * data.units.ms)} ms`;
+    const failures = failuresIn(data, slot);
+    find(".status").textContent = [
+      ...(failures.length > 3 ? [`${failures.length} nodes or links are down.`] : failures.map((failure) => this.inWords(failure))),
+      ...(data.traffic_changes.includes(slot) ? ["The traffic changes in this slot."] : []),
+    ].join(" ");
+    for (const [key, values] of Object.entries(data.totals)) {
+      find(`[data-show=${key}]`).replaceChildren(...(key === "backlog" ? [number(values[frame])] : this.amount(values[frame])));
+    }
+    this.showQueues(chosen);
+    this.showLinks(links, chosen < 0 ? data.links_on[frame] : links.length);
   }
 
-  fill(table, items, texts, cells) {
-    this.find(`${table} tbody`).replaceChildren(...items.slice(0, TABLE_ROWS).map((item) =>
-      element("tr", {}, ...cells(item).map((text, k) => element("td", k < texts ? { class: "text" } : {}, text)))));
+  // Packets in this slot, over the same in Mbit/s if the run has physical units.
+  amount(packets) {
+    const { units } = this.data;
+    return [number(packets), ...(units ? [element("small", {}, `${number(packets * units.mbps)} Mbit/s`)] : [])];
+  }
+
+  showQueues(chosen) {
+    const { data } = this, queues = data.queues[this.frame], failed = failedNodes(data, this.slot);
+    const nodes = chosen < 0 ? [...data.nodes.keys()] : [chosen];
+    if (nodes.length > FIRST_ROWS[".queues"]) nodes.sort((a, b) => queues[b] - queues[a]);
+    this.fill(".queues", nodes, (shown) => (shown < nodes.length ? `The ${shown} fullest of ${number(nodes.length)} nodes.` : ""), (node) => [
+      element("td", { class: "text" }, data.nodes[node] + (failed.has(node) ? " (failed)" : "")),
+      element("td", {}, number(queues[node])),
+    ]);
+  }
+
+  showLinks(links, linksOn) {
+    const { data } = this, cell = (...children) => element("td", {}, ...children);
+    const caption = (shown) => {
+      if (shown < linksOn) return `The ${shown} busiest of ${number(linksOn)} links with power.`;
+      return linksOn ? "" : "No link has power in this slot.";
+    };
+    this.fill(".links", links, caption, (link) => [
+      element("td", { class: "text" }, `${data.nodes[link.tx]} → ${data.nodes[link.rx]}`),
+      ...(data.bands > 1 ? [cell(String(link.band))] : []),
+      element("td", { class: "text" }, ...link.flows.map(({ flow, carried }) =>
+        element("div", {}, swatch(colorOf(data, flow)), data.flows[flow] + (link.flows.length > 1 ? `: ${number(carried)}` : "")))),
+      cell(number(link.power)),
+      ...(data.links.sinr ? [cell(link.sinr > 0 ? (10 * Math.log10(link.sinr)).toFixed(1) : "−∞")] : []),
+      cell(...this.amount(link.rate)),
+      link.lost ? element("td", { class: "lost" }, "lost") : cell(...this.amount(link.carried)),
+    ]);
+  }
+
+  // A table's first rows, or all if it is unfolded, and under them a caption that says how many are shown.
+  fill(table, items, caption, cells) {
+    const unfolded = this.unfolded.has(table), shown = unfolded ? items : items.slice(0, FIRST_ROWS[table]);
+    this.find(`${table} tbody`).replaceChildren(...shown.map((item) => element("tr", {}, ...cells(item))));
+    this.find(`${table} .more span`).textContent = caption(shown.length);
+    Object.assign(this.find(`${table} .more button`), {
+      hidden: items.length <= FIRST_ROWS[table], textContent: unfolded ? "Show fewer" : "Show all",
+    });
   }
 }
 
@@ -117,7 +198,7 @@ const panels = [...document.querySelectorAll(".run")], tabs = [...document.query
 const replays = [];
 let current = null;
 
-// A replay is built when its run is first shown, and takes up the slot of the one before.
+// A replay is built when its run is first shown, and takes up any slot that the reader chose in the one before.
 function select(index) {
   panels.forEach((panel, k) => (panel.hidden = k !== index));
   tabs.forEach((tab, k) => Object.assign(tab, { ariaSelected: k === index, tabIndex: k === index ? 0 : -1 }));
@@ -125,7 +206,8 @@ function select(index) {
   const root = panels[index]?.querySelector(".replay");
   if (!root) return;
   replays[index] ??= new Replay(root);
-  if (current) replays[index].seek(current.slot);
+  if (current?.moved) replays[index].seek(current.slot);
+  replays[index].show();
   current = replays[index];
 }
 
