@@ -8,6 +8,7 @@ from netsim.model.slot import Transmissions
 
 _MEMORY_SLOTS = 50  # the allowance follows a change of use over about this many slots
 _BURST = 50  # and grows to at most this many times the limit, however long a node rests
+_SWING = 5  # a change of the allowance by this many times the limit moves a link between silence and sending
 _SLACK = 1.05  # a mean power this near its limit has kept it
 
 
@@ -16,6 +17,10 @@ class MeanPowerLimit:
 
     Z sets the node's allowance, limit - Z / 50 watts. Its price is what one more watt would earn its best
     link at that power, so the price keeps pace with the weights, at any scale of watts and packets.
+
+    A weak link needs far more than the limit to reach a useful SINR, so it sends in rare bursts. Its price
+    would hardly feel the allowance, and Z would have to grow for thousands of slots before the price held the
+    limit. So for such a link, the allowance's distance from the limit is scaled up in proportion.
     """
 
     def __init__(self, limit_w: Floats, slots: int) -> None:
@@ -27,11 +32,15 @@ class MeanPowerLimit:
         """(nodes,) At least `least`. `network` has the mean gains, so that good fades get more power."""
         links = np.flatnonzero(weight)
         links = links[self._allowance_w[network.tx[links]] < network.max_power_w[links]]
-        tx, rx = network.tx[links], network.rx[links]
-        floor_w = network.sinr_gap * network.noise_w[rx] / network.direct_gain[links]
-        level_w = np.maximum(self._allowance_w[tx] + floor_w, self._limit_w[tx] / 1000)
+        tx = network.tx[links]
+        noise_over_gain_w = network.noise_w[network.rx[links]] / network.direct_gain[links]
+        limit_w, steps = self._limit_w[tx], network.link_model.steps
+        useful_sinr = max(network.sinr_gap, steps[0, 0] if len(steps) else 0.0)
+        scaled_up_by = np.maximum(useful_sinr * noise_over_gain_w / (_SWING * limit_w) - 1, 0.0)
+        allowance_w = self._allowance_w[tx] + scaled_up_by * (self._allowance_w[tx] - limit_w)
+        water_level_w = np.maximum(allowance_w + network.sinr_gap * noise_over_gain_w, limit_w / 1000)
         price = least.copy()
-        np.maximum.at(price, tx, weight[links] * network.packets_per_nat / level_w)
+        np.maximum.at(price, tx, weight[links] * network.packets_per_nat / water_level_w)
         return frozen(price)
 
     def spend(self, sent: Transmissions) -> None:

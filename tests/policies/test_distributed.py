@@ -6,7 +6,7 @@ import analysis
 import netsim
 import scenarios
 from scenarios.studies import distributed as study
-from support import LIMITS, chain, dense_sinr, random_problem, within_limits
+from support import LIMITS, chain, dense_sinr, late, random_problem, within_limits
 
 
 def powers(problems, **options):
@@ -135,8 +135,8 @@ def test_equal_and_opposite_weights_do_not_silence_both_ends():
 
 def test_a_priced_link_uses_the_least_power_for_its_rate():
     scenario = chain(3.0, network={"positions": [[0, 0], [100, 0]]}, policy="distributed-sa", power_price=1e5)
-    late = netsim.run(scenario, slots=1000).slots[500:]
-    assert late["power_w"].mean() == pytest.approx(np.expm1(3.0) * 1e-12 / 1e-8, rel=0.02)
+    settled = netsim.run(scenario, slots=1000).slots[500:]
+    assert settled["power_w"].mean() == pytest.approx(np.expm1(3.0) * 1e-12 / 1e-8, rel=0.02)
 
 
 def test_each_receiver_broadcasts_once_a_round():
@@ -170,3 +170,26 @@ def test_the_backlog_is_level_at_the_promised_share_of_batch_sa(kind, rounds, lo
         rate = study.BATCH_SA[kind] * study.TARGETS[rounds, loss]
         backlog = netsim.run(study.layout(kind, seed).replace(keys), rate=rate).slots["backlog"].to_numpy()
         assert backlog[2999] - backlog[1499] < 0.01 * rate * 1500
+
+
+def test_with_full_duplex_a_relay_sends_while_it_receives():
+    network = {"positions": [[0, 0], [100, 0], [200, 0]], "links": [[1, 2], [2, 3]]}
+    network |= {"duplex": "full", "self_interference_db": 130}
+    problem = netsim.Simulation(chain(nodes=3, network=network)).problem.replace(weight=[3, 2])
+    assert powers([problem]) == pytest.approx([5, 5])
+
+
+@pytest.mark.slow
+def test_the_delay_under_planned_weights_is_as_the_manual_warns():
+    positions = [[725, 727], [464, 257], [49, 345], [368, 41], [44, 899], [587, 211], [391, 877]]
+    scenario = netsim.Scenario(
+        network={"positions": positions, "max_node_power_w": 5.0, "spreading_gain": 8},
+        flows=[{"source": tx, "destination": rx, "rate": 0.5} for tx, rx in ((1, 7), (3, 2), (6, 4))],
+        slots=1500, record="summary",
+    )  # fmt: skip
+
+    def delay(policy, weights):
+        return late(netsim.run(scenario.replace(policy=policy, weights=weights)), "backlog") / 1.5
+
+    assert delay("distributed-sa", "shortest-path") < 4 and delay("adaptive-sa", "planned") < 4
+    assert delay("distributed-sa", "planned") > 10  # if this fails, take the warning out of docs/policies.md

@@ -59,6 +59,28 @@ def test_an_overloaded_link_keeps_its_mean_limit_and_carries_what_that_allows(po
     assert late(trace, "delivered") == pytest.approx(np.log1p(limit_w / FLOOR_W), rel=0.03)
 
 
+STEPS = {"rate_table": [[3, 1], [10, 2.5], [20, 5]]}
+
+
+@pytest.mark.parametrize(
+    ("radio", "model", "limit_w", "slots"),
+    [
+        (STEPS, "rayleigh", 0.005, 3000),
+        pytest.param(STEPS, "rayleigh", 0.0005, 20_000, marks=SLOW),
+        pytest.param(STEPS, None, 0.005, 4000, marks=SLOW),
+        pytest.param({}, "rayleigh", 0.002, 4000, marks=SLOW),
+        pytest.param(STEPS | {"bands": 3}, "rayleigh", 0.005, 4000, marks=SLOW),
+    ],
+)
+def test_a_link_too_weak_to_send_steadily_spends_its_mean_limit_in_bursts(radio, model, limit_w, slots):
+    network = {"positions": [[0, 0], [900, 0]], "mean_node_power_w": limit_w} | radio
+    keys = {"channel": {"model": model}} if model else {}
+    trace = netsim.run(one_link(1.0, network, policy="portfolio", slots=slots, record="summary", **keys))
+    assert trace.slots["power_w"].mean() == pytest.approx(limit_w, rel=0.1)
+    lowest_step_w = 10**0.3 * 1e-12 * 900**4
+    assert trace.slots["delivered"].mean() >= 0.9 * limit_w / lowest_step_w
+
+
 def test_a_long_rest_does_not_end_in_a_burst_that_silences_the_node():
     scenario = one_link(
         [[0, 0.0], [2000, 0.05]], {"mean_node_power_dbm": -20}, slots=4000, policy=WaterFilling
