@@ -17,7 +17,7 @@ from policies.solvers.active import (
     value_alone,
 )
 from policies.solvers.approximation import high_sinr
-from policies.solvers.coordinates import sweep, unconstrained
+from policies.solvers.coordinates import NO_GROUP, sweep, unconstrained
 
 _MAX_UPDATES = 1000
 _MAX_SWEEPS = 5000
@@ -85,7 +85,7 @@ def coordinate_ascent(links: Active, power_w: Floats, accuracy: float) -> bool:
     """
     relaxed = links._replace(node_limit_w=np.full(len(links.node_limit_w), np.inf))
     constraints = unconstrained(links)
-    return any(sweep(relaxed, constraints, power_w) <= accuracy for _ in range(_MAX_SWEEPS))
+    return any(sweep(relaxed, constraints, power_w, NO_GROUP) <= accuracy for _ in range(_MAX_SWEEPS))
 
 
 def _starts(links: Active) -> list[Floats]:

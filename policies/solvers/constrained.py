@@ -8,7 +8,7 @@ import numpy as np
 
 from netsim.toolkit import Floats, Ints, kernel
 from policies.solvers.active import Active, enforce_limits, full_power, interference_plus_noise
-from policies.solvers.coordinates import Constraints, sweep
+from policies.solvers.coordinates import NO_GROUP, Constraints, sweep
 from policies.solvers.greedy import force_on
 from policies.solvers.multistart import refine
 
@@ -21,7 +21,8 @@ def search(links: Active, constraints: Constraints, starts_w: Floats, drawn: Int
 
     starts_w: (starts, links), each with at most one link of a group on.
     drawn: links to switch, each in turn, from on to off or from off to on in the best answer so far.
-    cold: whether nothing good is known yet. Then S.A.'s answer without the constraints is a start too.
+    cold: whether nothing good is known yet. Then S.A.'s answer without the constraints is a start too, and
+        every other drawn link is a start on its own.
     """
     best, best_w = 0.0, np.zeros(len(links.link))
     starts = list(starts_w.copy())
@@ -34,11 +35,14 @@ def search(links: Active, constraints: Constraints, starts_w: Floats, drawn: Int
         value, power_w = _local_search(links, constraints, power_w)
         if value > best:
             best, best_w = value, power_w
-    for link in drawn:
-        power_w = np.where(constraints.group == constraints.group[link], 0.0, best_w)
-        if not best_w[link]:
+    for draw, link in enumerate(drawn):
+        power_w = best_w.copy() if draw % 2 or not cold else np.zeros(len(best_w))
+        group, was_on = constraints.group[link], power_w[link] > 0
+        power_w[constraints.group == group] = 0.0
+        if not was_on:
             force_on(links, power_w, link)
             enforce_limits(links, power_w)
+        sweep(links, constraints, power_w, group)  # the others adapt before the switch can be undone
         value, power_w = _local_search(links, constraints, power_w)
         if value > best:
             best, best_w = value, power_w
@@ -74,12 +78,11 @@ def _local_search(links: Active, constraints: Constraints, power_w: Floats) -> t
     return (proposed, proposed_w) if proposed > value else (value, power_w)
 
 
-@kernel
 def _ascend(links: Active, constraints: Constraints, power_w: Floats) -> float:
     """Sweep in place until little is gained, and return the objective."""
     value = _objective(links, constraints.max_sinr, power_w)
     while True:
-        sweep(links, constraints, power_w)
+        sweep(links, constraints, power_w, NO_GROUP)
         last, value = value, _objective(links, constraints.max_sinr, power_w)
         if not value - last > _ACCURACY * abs(value):
             return value

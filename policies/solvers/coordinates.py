@@ -9,6 +9,8 @@ from netsim.toolkit import Floats, Ints, kernel
 from policies.solvers.active import Active, cross_gain, interference_plus_noise
 from policies.solvers.line_search import Line, Victims, best_power
 
+NO_GROUP = -1
+
 
 class Constraints(NamedTuple):
     """`one_band_per_link` and `max_sinr_db`, for packed links.
@@ -39,17 +41,19 @@ def constraints_of(network: Network, links: Active) -> Constraints:
 
 
 @kernel
-def sweep(links: Active, constraints: Constraints, power_w: Floats) -> float:
+def sweep(links: Active, constraints: Constraints, power_w: Floats, skipped_group: int) -> float:
     """Give each group in turn its best link and power, in place. Returns the largest relative change.
 
-    The powers must keep to the groups and the limits, and go on doing so. Only the links that are on feel
-    a change, so a line search costs O(those), whatever the network's size.
+    The powers must keep to the groups and the limits, and go on doing so. `skipped_group` stays as it is,
+    and may be `NO_GROUP`. Only the links that are on feel a change, so a line search costs O(those).
     """
     count, ports, max_sinr = len(power_w), links.ports, constraints.max_sinr
     victims = Victims(np.empty(count), np.empty(count), np.empty(count), np.empty(count), np.empty(count))
     interference_plus_noise_w, on = np.empty(count), np.nonzero(power_w)[0]
     stale, largest_change = True, 0.0
     for group in range(len(constraints.first_member) - 1):
+        if group == skipped_group:
+            continue
         members = constraints.member[constraints.first_member[group] : constraints.first_member[group + 1]]
         old_link, old_w = members[0], 0.0
         for k in members:
