@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from netsim import InputError, Trace
+from netsim.config.data import short_name
 from netsim.config.scenario import as_json
 
 _COLUMNS = 20
@@ -15,6 +16,7 @@ _IN_EVERY_ROW = ("policy", "seed", "slots")
 def flat(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """The values of nested tables by their dotted keys, as `--set` takes them."""
     for key, value in keys.items():
+        value = short_name(value, key) or value
         if isinstance(value, list) and value and isinstance(value[0], dict):
             value = dict(enumerate(value))
         if isinstance(value, dict):

@@ -17,6 +17,7 @@ from analysis.runner.shipping import Packed, Packer, Shipment
 from analysis.sweeps.table import RESULT_TYPES, at_rate
 from netsim import plugins
 from netsim.config.build import build
+from netsim.config.data import plain_but_data, short_name
 from netsim.config.fields import plain
 from netsim.engine.simulation import PolicyLike, configured
 
@@ -87,7 +88,7 @@ def plan(
                 setup = packed.setup | {"warmup": str(warmup)}
                 cell = Cell(
                     label,
-                    {key: _shown(value) for key, value in point.items()},
+                    {key: short_name(value, key) or _shown(plain(value)) for key, value in point.items()},
                     {columns[key]: _shown(value) for key, value in chosen.items() if key in columns},
                     setup,
                     packed.policy,
@@ -129,7 +130,7 @@ def _values(name: str, given: Any) -> list[Any]:
         raise netsim.InputError(f"{name} is empty. Give at least one value.")
     if len(values) > MAX_RUNS:
         raise netsim.InputError(f"{name} has too many values; the limit is {MAX_RUNS:,} runs. Give fewer.")
-    return [plain(value) for value in values]
+    return [plain_but_data(value, name) for value in values]
 
 
 def _rates(given: Any) -> list[float]:

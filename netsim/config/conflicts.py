@@ -1,7 +1,6 @@
 """A conflict graph: the links that `link_rates` gives, and which links cannot send together."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,16 +21,15 @@ if TYPE_CHECKING:
 
 def rated_nodes(scenario: Scenario) -> tuple[Nodes, Floats]:
     """The nodes under `link_rates`, and (nodes, nodes) packets a slot: NaN where there is no link."""
-    table, details = scenario.network, {}
-    unit, rows = table.rate_scale, table.link_rates
-    if isinstance(rows, str):
-        file = readers.read_link_rates(Path(rows), table)
-        rows, details = tuple(file.rows), {"link_rates": file.details}
+    table, file = scenario.network, None
+    unit, rows = table.rate_scale, list(table.link_rates) if isinstance(table.link_rates, tuple) else []
+    if source := table.source_of("link_rates"):
+        file = readers.read_link_rates(source, table)
+        rows = file.rows
         if file.bps:
             if table.packet_bytes is None or table.rate_scale != 1:
                 raise InputError("link_rates is in bits a second. Give packet_bytes, and no rate_scale.")
             unit = table.packets(1.0, scenario.slot_s)
-    assert rows is not None
     if table.positions is not None or table.random is not None:
         # Positions only place the nodes in figures, so inline ones may be of any size.
         inline = isinstance(table.positions, tuple) and not table.units
@@ -40,7 +38,9 @@ def rated_nodes(scenario: Scenario) -> tuple[Nodes, Floats]:
         nodes = Nodes(table.ids or tuple(dict.fromkeys(node for *ends, _ in rows for node in map(str, ends))))
         if len(set(nodes.ids)) != len(nodes.ids) or len(nodes.ids) > MAX_NODES:
             raise InputError(f"give each node one id of its own, and at most {MAX_NODES:,} nodes.")
-    nodes.details |= details
+    if file:
+        rows = nodes.matched("link_rates", rows, file.details)
+        nodes.details["link_rates"] = file.details
     rate = np.full((len(nodes.ids), len(nodes.ids)), np.nan)
     for tx, rx, value in rows:
         try:

@@ -9,8 +9,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Discriminator, Tag, ValidationError
 
-from netsim.errors import suggest
+from netsim.config import unknown_keys
 from netsim.model.options import Finite
+from netsim.readers.in_memory import InMemory
 
 # The scenario file being read: its paths are relative to it.
 current_file: ContextVar[Path | None] = ContextVar("current_file", default=None)
@@ -41,6 +42,8 @@ def _above_zero(watts: float) -> float:
 
 
 def _shape(value: Any) -> str:
+    if isinstance(value, InMemory) or (isinstance(value, dict) and "columns_json" in value):
+        return "~data"
     return "~list" if isinstance(value, list | tuple) else "~table" if isinstance(value, dict) else "~one"
 
 
@@ -62,6 +65,7 @@ BY_SHAPE = Discriminator(_shape, custom_error_type="shape", custom_error_message
 BY_SHAPE_OR_TEXT = Discriminator(_shape_or_text, custom_error_type="shape", custom_error_message=_WRONG_KIND)
 
 File = Annotated[str, AfterValidator(_absolute)]
+Data = Annotated[InMemory, Tag("~data")]
 Plugin = Annotated[Any, AfterValidator(_absolute_plugin)]
 Id = Annotated[str, BeforeValidator(_as_text)]
 Watts = Annotated[Finite, AfterValidator(_above_zero)]
@@ -108,10 +112,7 @@ def explain(error: ValidationError, keys: dict[str, list[str]]) -> str:
     words = [part for part in place if isinstance(part, str)]
     if fault["type"] == "extra_forbidden":
         table = words[-2] if len(words) > 1 else ""
-        if homes := [name for name, known in keys.items() if words[-1] in known]:
-            home = f"in [{homes[0]}]" if homes[0] else "at the top, above the first table"
-            return f"unknown key {key}. It belongs {home}."
-        return f"unknown key {key}. {suggest(words[-1], keys.get(table, []))}"
+        return f"unknown key {key}. {unknown_keys.advice(words[-1], table, keys)}"
     if fault["type"] == "missing":
         return f"{key} is missing. Add it."
     if fault["type"] == "model_type":

@@ -1,7 +1,6 @@
 """The links of `[network]`: which pairs of nodes have one, in which bands, and how reliable each is."""
 
 import warnings
-from pathlib import Path
 
 import numpy as np
 
@@ -68,7 +67,7 @@ def delivery_ratios(table: NetworkTable, nodes: Nodes, listed: Bools, tx: Ints, 
         if isinstance(given, tuple):
             ratio = _listed_ratios(given, nodes, listed)[tx, rx]
         else:
-            ratio = _measured_ratios(given, table, nodes)[tx, rx]
+            ratio = _measured_ratios(table, nodes)[tx, rx]
             if len(missing := np.flatnonzero(np.isnan(ratio))):
                 warnings.warn(
                     f"delivery_ratio gives no ratio for {len(missing):,} of the {len(tx):,} links, such as "
@@ -94,12 +93,14 @@ def _listed_ratios(rows: tuple[tuple[str, str, float], ...], nodes: Nodes, liste
     return ratio
 
 
-def _measured_ratios(path: str, table: NetworkTable, nodes: Nodes) -> Floats:
-    """(nodes, nodes) The ratios in a file, and NaN elsewhere. It may hold pairs that are not linked."""
-    file = readers.read_delivery_ratios(Path(path), table)
+def _measured_ratios(table: NetworkTable, nodes: Nodes) -> Floats:
+    """(nodes, nodes) The ratios in a file or an array, or NaN. They may include pairs that are not linked."""
+    source = table.source_of("delivery_ratio")
+    assert source is not None
+    file = readers.read_delivery_ratios(source, table)
     nodes.details["delivery_ratio"] = file.details
     ratio, known = np.full((len(nodes.ids), len(nodes.ids)), np.nan), set(nodes.ids)
-    for tx, rx, value in file.rows:
+    for tx, rx, value in nodes.matched("delivery_ratio", file.rows, file.details):
         if {tx, rx} <= known or not table.skip_unplaced:
             ratio[nodes.find(tx), nodes.find(rx)] = value
     return ratio

@@ -18,6 +18,8 @@ from netsim.model.movement import Waypoints
 from netsim.model.streams import Stream
 from netsim.readers.coordinates import looks_like_degrees
 from netsim.readers.gains import AdjacencyError
+from netsim.readers.results import Details, Rows
+from netsim.readers.tables.table import numbered
 from netsim.readers.tables.units import parse_unit
 
 
@@ -47,6 +49,20 @@ class Nodes:
             raise InputError(f"{node!r} needs positions, and this network has none. Give a node's id.")
         places = zip(self.positions.tolist(), self.ids, strict=True)
         return self._index[(min(places) if node == "leftmost" else max(places))[1]]
+
+    def matched(self, key: str, rows: Rows, details: Details) -> Rows:
+        """A reader's rows under these nodes' ids. A matrix with no ids of its own follows their order."""
+        numbers = numbered(int(str(details["nodes"])))
+        by_number = set(self.ids) <= set(numbers) or (
+            len(numbers) < len(self.ids) and set(numbers) <= set(self.ids)
+        )
+        if details["named"] or by_number:
+            return rows
+        if len(numbers) != len(self.ids):
+            fault = f"has {len(numbers)} nodes and no ids, and the network has {len(self.ids)}"
+            raise InputError(f"the matrix of {key} {fault}. Make them agree.")
+        own = dict(zip(numbers, self.ids, strict=True))
+        return [(own[tx], own[rx], value) for tx, rx, value in rows]
 
 
 def gather(table: NetworkTable, seed: int) -> Nodes:
@@ -97,10 +113,16 @@ def _place(table: NetworkTable, seed: int) -> Nodes:
         return Nodes(
             moving.ids, waypoints.at(0.0), waypoints=waypoints, tracks=moving.waypoints, details=details
         )
-    if isinstance(table.positions, str):
-        layout = readers.read_positions(Path(table.positions), table)
-        return Nodes(layout.ids, layout.positions, edges=layout.edges, details={"positions": layout.details})
-    if table.positions is not None:
+    if source := table.source_of("positions"):
+        layout = readers.read_positions(source, table)
+        takes_ids = table.ids and not layout.named and not layout.details["skipped"]
+        return Nodes(
+            () if takes_ids else layout.ids,
+            layout.positions,
+            edges=layout.edges,
+            details={"positions": layout.details},
+        )
+    if isinstance(table.positions, tuple):
         points = np.array([(*point, 0.0)[:3] for point in table.positions]).reshape(-1, 3)
         if not table.units and table.gains is None and len(points) > 1 and looks_like_degrees(points[:, :2]):
             message = (
@@ -115,13 +137,13 @@ def _place(table: NetworkTable, seed: int) -> Nodes:
 
 def _add_gains(nodes: Nodes, table: NetworkTable) -> None:
     named: tuple[str, ...] = ()
-    if isinstance(table.gains, str):
-        measured = readers.read_gains(Path(table.gains), table)
+    if source := table.source_of("gains"):
+        measured = readers.read_gains(source, table)
         gain, nodes.noise_w, nodes.details["gains"] = measured.gain.copy(), measured.noise_w, measured.details
         named = measured.ids if measured.named else ()
         nodes.diagonal_given = "diagonal_given" in measured.details
     else:
-        gain, nodes.diagonal_given = _inline_gains(table.gains or ())
+        gain, nodes.diagonal_given = _inline_gains(table.gains if isinstance(table.gains, tuple) else ())
     if named and nodes.ids:
         row = {node: index for index, node in enumerate(named)}
         unplaced = set() if table.skip_unplaced else set(named) - set(nodes.ids)
@@ -143,7 +165,9 @@ def _add_gains(nodes: Nodes, table: NetworkTable) -> None:
 
 def _add_edges(nodes: Nodes, table: NetworkTable, count: int) -> None:
     """A matrix of 0 and 1 lists links. Without ids of its own, it follows the order of the positions."""
-    file = readers.read_link_rates(Path(str(table.gains)), table)
+    source = table.source_of("gains")
+    assert source is not None
+    file = readers.read_link_rates(source, table)
     ids = (nodes.ids or table.ids) if file.details["named"] else None
     index = {node: at for at, node in enumerate(ids or map(str, range(1, count + 1)))}
     if file.details["nodes"] != count or any({tx, rx} - index.keys() for tx, rx, _ in file.rows):

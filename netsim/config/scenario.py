@@ -13,11 +13,14 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError,
 from netsim import plugins
 from netsim.config import tables
 from netsim.config.combinations import check_combination
+from netsim.config.data import plain_but_data, with_copies
 from netsim.config.fields import Plugin, current_file, explain, plain
 from netsim.config.traffic import Profile
 from netsim.errors import InputError
 from netsim.limits import MAX_FLOWS
 from netsim.model.options import Index, NonNegative, Positive
+from netsim.readers.in_memory import InMemory, is_data
+from netsim.readers.options import TrafficOptions
 
 # Setting the first key takes the others out.
 _DISPLACES = {
@@ -28,8 +31,8 @@ _DISPLACES = {
     "random": ["positions", "movement", "ids"],
     "movement": ["positions", "random"],
     "graph": ["positions", "random", "movement", "gains", "ids", "links", "link_rates"],
-    "rate": ["traffic", "scale", "rate_bps"],
-    "rate_bps": ["traffic", "scale", "rate"],
+    "rate": ["traffic", "scale", "rate_bps", *TrafficOptions.model_fields],
+    "rate_bps": ["traffic", "scale", "rate", *TrafficOptions.model_fields],
     "traffic": ["rate", "rate_bps"],
 } | {f"{stem}_dbm": [f"{stem}_w"] for stem in tables.POWER_KEYS}
 
@@ -71,7 +74,11 @@ class Scenario(BaseModel):
                 f"{origin}: flows has {len(keys['flows']):,} entries; the limit is {MAX_FLOWS:,}."
             )
         try:
-            super().__init__(**plain(keys))
+            keys = with_copies(keys)
+        except InputError as error:
+            raise InputError(f"{origin}: {error}") from None
+        try:
+            super().__init__(**keys)
         except ValidationError as error:
             raise InputError(f"{origin}: {explain(error, known_keys())}") from None
         self._origin = origin
@@ -92,7 +99,7 @@ class Scenario(BaseModel):
             for key in sorted(
                 wanted, key=lambda key: key.split(".")[-1] not in ("policy", "weights", "arrivals")
             ):
-                _assign(data, key, plain(wanted[key]))
+                _assign(data, key, plain_but_data(wanted[key], key))
         try:
             changed = type(self)(**data)
         except InputError as error:
@@ -132,6 +139,8 @@ class Scenario(BaseModel):
         source = table.random or table.positions or table.movement or table.gains or table.link_rates
         if isinstance(source, str):
             nodes = f"nodes from {Path(source).name}"
+        elif isinstance(source, InMemory):
+            nodes = f"nodes from {source}"
         elif source is table.link_rates:
             nodes = f"{len(source or ())} links"
         else:
@@ -232,7 +241,8 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
         table.pop(last, None)
     else:
         ours = not path or (path[0] in ("network", "flows") and "arrival_options" not in path)
-        if ours and value != table.get(last, getattr(Scenario.model_fields.get(last), "default", None)):
+        before = table.get(last, getattr(Scenario.model_fields.get(last), "default", None))
+        if ours and (is_data(value) or is_data(before) or value != before):
             for other in _DISPLACES.get(last, []):
                 table.pop(other, None)
         table[last] = value

@@ -12,6 +12,7 @@ from netsim.config.fields import (
     LIST,
     ONE,
     TEXT,
+    Data,
     File,
     Id,
     Matrices,
@@ -40,7 +41,7 @@ RateTable = Annotated[tuple[tuple[Decibels, Factor], ...], Field(min_length=1, m
 LinkRates = Annotated[tuple[tuple[Id, Id, Rate], ...], Field(min_length=1)]
 Ratio = Annotated[NonNegative, Field(le=1)]
 DeliveryRatio = Annotated[
-    Annotated[Ratio, ONE] | Annotated[File, TEXT] | Annotated[tuple[tuple[Id, Id, Ratio], ...], LIST],
+    Annotated[Ratio, ONE] | Annotated[File, TEXT] | Annotated[tuple[tuple[Id, Id, Ratio], ...], LIST] | Data,
     BY_SHAPE_OR_TEXT,
 ]
 Destinations = Annotated[Annotated[Id, ONE] | Annotated[tuple[Id, ...], Field(min_length=1), LIST], BY_SHAPE]
@@ -70,9 +71,9 @@ class AntennaTable(_Table, frozen=True):
 
 
 class NetworkTable(ReadOptions):
-    positions: Annotated[Annotated[File, ONE] | Annotated[Points, LIST], BY_SHAPE] | None = None
+    positions: Annotated[Annotated[File, ONE] | Annotated[Points, LIST] | Data, BY_SHAPE] | None = None
     random: RandomLayout | None = None
-    gains: Annotated[Annotated[File, ONE] | Annotated[Matrices, LIST], BY_SHAPE] | None = None
+    gains: Annotated[Annotated[File, ONE] | Annotated[Matrices, LIST] | Data, BY_SHAPE] | None = None
     movement: File | None = None
     waypoint: RandomWaypoint | None = None
     ids: tuple[Id, ...] | None = None
@@ -91,7 +92,7 @@ class NetworkTable(ReadOptions):
     rate_table: RateTable | None = None
     rate_table_bps: RateTable | None = None
     interference: Literal["sinr", "node", "two-hop"] = "sinr"
-    link_rates: Annotated[Annotated[File, ONE] | Annotated[LinkRates, LIST], BY_SHAPE] | None = None
+    link_rates: Annotated[Annotated[File, ONE] | Annotated[LinkRates, LIST] | Data, BY_SHAPE] | None = None
     conflicts: tuple[tuple[tuple[Id, Id], tuple[Id, Id]], ...] | None = None
     path_loss: Literal["free-space", "two-ray", "log-distance"] | None = None
     frequency_hz: Factor | None = None
@@ -178,11 +179,11 @@ class NetworkTable(ReadOptions):
         ):
             raise ValueError(
                 "gain_units, measured_tx_power_dbm and symmetric apply to a gains file. Inline gains are "
-                "linear, with both directions given: convert them, or put them in a file"
+                "linear, with both directions given: convert them, or give a file or an array with the keys"
             )
-        if self.columns and isinstance(self.positions, tuple) and not isinstance(self.gains, str):
+        if self.columns and isinstance(self.positions, tuple) and not self.data_keys():
             raise ValueError(
-                "columns applies to a file, and inline positions are x, y, z. Put them in a file"
+                "columns applies to a file, and inline positions are x, y, z. Give a file or a DataFrame"
             )
         return self
 
@@ -206,7 +207,7 @@ class FlowTable(TrafficOptions):
     name: Id | None = None
     rate: FlowRate | None = None
     rate_bps: FlowRate | None = None
-    traffic: File | None = None
+    traffic: Annotated[Annotated[File, ONE] | Data, BY_SHAPE] | None = None
     scale: NonNegative = 1.0
     repeat_slots: Slots | None = None
     arrivals: Plugin = "constant"
@@ -226,7 +227,7 @@ class FlowTable(TrafficOptions):
     @model_validator(mode="after")
     def _one_rate(self) -> Self:
         if sum(key is not None for key in (self.rate, self.rate_bps, self.traffic)) != 1:
-            raise ValueError("give either rate, in packets a slot, or rate_bps, or a traffic file")
+            raise ValueError("give either rate, in packets a slot, or rate_bps, or a traffic file or array")
         return self
 
 

@@ -1,7 +1,5 @@
 """The mean rate in time of one entry of `flows`."""
 
-from pathlib import Path
-
 import numpy as np
 
 from netsim import readers
@@ -17,8 +15,8 @@ class Profile:
     def __init__(self, flow: FlowTable, network: NetworkTable, slot_s: float | None) -> None:
         self.period = flow.repeat_slots
         self.details: dict[str, object] = {}
-        if flow.traffic is not None:
-            series = readers.read_traffic(Path(flow.traffic), flow, slot_s, network.packet_bytes)
+        if source := flow.source_of("traffic"):
+            series = readers.read_traffic(source, flow, slot_s, network.packet_bytes)
             edges, self.details = series.edges, series.details
             levels = np.append(np.diff(series.cumulative) / np.diff(edges), 0.0)
         else:

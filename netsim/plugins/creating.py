@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from netsim.errors import InputError, NetsimWarning, PolicyError, suggest
+from netsim.errors import InputError, NetsimWarning, PolicyError, suggest_key
 from netsim.plugins.describing import label
 from netsim.plugins.importing import import_attribute
 from netsim.plugins.kinds import BASES, Kind, defines
@@ -86,7 +86,7 @@ def _check_options(title: str, target: Any, options: Mapping[str, Any], position
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values()):
         for key in options:
             if key not in known:
-                raise InputError(f"{title} has no option {key!r}. {suggest(key, known)}")
+                raise InputError(f"{title} has no option {key!r}. {suggest_key(key, known)}")
     try:
         signature.bind(*[None] * positional, **options)
     except TypeError as error:

@@ -1,18 +1,17 @@
 """Delivery ratios: for each link, the chance that a send arrives."""
 
-from pathlib import Path
-
 import numpy as np
 
+from netsim.readers.in_memory import Source
 from netsim.readers.options import ReadOptions
 from netsim.readers.pairs import Pairs, choose_channel, read_pairs
 from netsim.readers.results import DeliveryRatios
 from netsim.readers.tables.table import first, hint
 
 
-def read_delivery_ratios(path: Path, options: ReadOptions) -> DeliveryRatios:
+def read_delivery_ratios(source: Source, options: ReadOptions) -> DeliveryRatios:
     """From a list of pairs or a matrix. A blank gives no ratio, and a repeated pair has its mean."""
-    found = read_pairs(path, options, ("delivery_ratio", "value"), "", "channel")
+    found = read_pairs(source, options, ("delivery_ratio", "value"), "", "channel")
     table = found.table
     found.value[found.on_diagonal()] = np.nan
     if "channel" in found.columns:  # otherwise `measured_channel` is meant for the gains

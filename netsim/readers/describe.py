@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from netsim.arrays import Floats
-from netsim.errors import InputError, suggest
+from netsim.errors import InputError, suggest, suggest_key
 from netsim.readers.delivery import read_delivery_ratios
 from netsim.readers.formats.arrays import is_adjacency
 from netsim.readers.formats.sources import passes, read_tables
@@ -88,7 +88,9 @@ def _bare(settings: Mapping[str, Any], path: Path) -> dict[str, Any]:
         elif key in _KEYS:
             keys[key] = value
         else:
-            raise InputError(f"{path}: `{dotted}` is no key for a data file. {suggest(key, sorted(_KEYS))}")
+            raise InputError(
+                f"{path}: `{dotted}` is no key for a data file. {suggest_key(key, sorted(_KEYS))}"
+            )
     return keys
 
 

@@ -1,12 +1,12 @@
 """Measured gains, from a matrix, a table of pairs, a TOSSIM file or a k7 trace."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
 from netsim.arrays import Floats
 from netsim.errors import InputError
+from netsim.readers.in_memory import Source
 from netsim.readers.options import ReadOptions
 from netsim.readers.pairs import Pairs, choose_channel, read_pairs
 from netsim.readers.results import Gains
@@ -23,13 +23,13 @@ class AdjacencyError(InputError):
     """The file is a matrix of 0 and 1, and the scenario asks for the links that it lists."""
 
 
-def read_gains(path: Path, options: ReadOptions, *, survey: bool = False) -> Gains:
+def read_gains(source: Source, options: ReadOptions, *, survey: bool = False) -> Gains:
     """gain[tx, rx], linear. A missing pair has none; a repeated one has its mean, in the file's units.
 
     A `survey` goes on without the transmit power, and lists it in the details as needed.
     """
     order = LEVELS if options.measured_tx_power_dbm is None else ("rssi", "gain", "loss", "value")
-    found = read_pairs(path, options, order, "gain_units", "channel", "tx_power")
+    found = read_pairs(source, options, order, "gain_units", "channel", "tx_power")
     table, nodes, value = found.table, len(found.ids), found.value
     bare = (found.quantity == "value" or not found.columns) and not (options.gain_units or found.unit)
     diagonal = found.on_diagonal()
@@ -37,7 +37,7 @@ def read_gains(path: Path, options: ReadOptions, *, survey: bool = False) -> Gai
     value[diagonal] = np.nan
     if bare and not found.bands and (value == 1).any() and np.isin(np.nan_to_num(value), (0, 1)).all():
         if table.key("links") == "listed" and table.key("positions") is not None:
-            raise AdjacencyError(f"{path} holds only 0 and 1, so it lists links, not gains.")
+            raise AdjacencyError(f"{table.path} holds only 0 and 1, so it lists links, not gains.")
         table.warn(
             "it holds only 0 and 1, which were read as linear gains. If it lists links, not gains, give "
             '`positions` with it and set `links = "listed"`, or give it as `link_rates`. If they are gains, '

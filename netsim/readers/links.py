@@ -1,19 +1,18 @@
 """Links and their rates, for a network under a conflict graph."""
 
-from pathlib import Path
-
 import numpy as np
 
 from netsim.arrays import Floats
+from netsim.readers.in_memory import Source
 from netsim.readers.options import ReadOptions
 from netsim.readers.pairs import Pairs, read_pairs
 from netsim.readers.results import LinkRates
 from netsim.readers.tables.table import first
 
 
-def read_link_rates(path: Path, options: ReadOptions) -> LinkRates:
+def read_link_rates(source: Source, options: ReadOptions) -> LinkRates:
     """From a list of links, a graph's edges, or a matrix. A blank is no link, and nor is 0 in a matrix."""
-    found = read_pairs(path, options, ("rate", "value", "packets"), "rate_units")
+    found = read_pairs(source, options, ("rate", "value", "packets"), "rate_units")
     table, unit, nodes, value = found.table, found.unit, len(found.ids), found.value
     if not found.columns:
         value[found.on_diagonal()] = np.nan

@@ -1,11 +1,13 @@
 """The scenario keys that say how a data file is read. Most are needed only where a file is ambiguous."""
 
 import warnings
+from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from netsim.errors import NetsimWarning
+from netsim.readers.in_memory import InMemory, Source
 from netsim.readers.tables.units import KEYS, parse_unit
 
 _FILES = ("positions", "gains", "movement", "link_rates", "delivery_ratio")
@@ -42,17 +44,22 @@ class TableOptions(BaseModel):
     @model_validator(mode="after")
     def _has_file(self) -> Self:
         for key, files in _SERVED.items():
-            given = [getattr(self, file) for file in files if hasattr(self, file)]
-            if getattr(self, key, None) and given and not any(isinstance(file, str) for file in given):
+            given = [file for file in files if hasattr(self, file)]
+            if getattr(self, key, None) and given and not any(map(self.source_of, given)):
                 message = f"{key} applies to a file of {' or '.join(files)}. Remove it"
                 if key != "time_units" or "traffic" not in type(self).model_fields:
                     raise ValueError(message)
                 warnings.warn(f"{message}.", NetsimWarning, stacklevel=2)  # beside `rate`, it changes nothing
         return self
 
+    def source_of(self, key: str) -> Source | None:
+        """The file or the data in memory that a key holds for a reader. None if it is inline or absent."""
+        value = getattr(self, key, None)
+        return Path(value) if isinstance(value, str) else value if isinstance(value, InMemory) else None
+
     def data_keys(self) -> list[str]:
         """The keys of `[network]` that hold something for a reader."""
-        return [key for key in _FILES if isinstance(getattr(self, key, None), str)]
+        return [key for key in _FILES if self.source_of(key)]
 
     def serves_several(self) -> bool:
         """Whether `[network]` has several files, so that a key may be meant for another."""

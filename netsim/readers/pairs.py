@@ -3,7 +3,6 @@
 import math
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from netsim.readers.edges import both_ways
 from netsim.readers.formats.arrays import is_adjacency
 from netsim.readers.formats.records import KEYED
 from netsim.readers.formats.sources import open_table
+from netsim.readers.in_memory import Source
 from netsim.readers.options import ReadOptions
 from netsim.readers.tables.columns import find, lacks, named, scale_of, unit_of
 from netsim.readers.tables.header import with_header
@@ -93,10 +93,12 @@ def has_pairs(table: Table, quantities: tuple[str, ...]) -> bool:
     return {"tx", "rx"} < find(with_header(table), ("tx", "rx", *quantities), strict=False).keys()
 
 
-def read_pairs(path: Path, options: ReadOptions, quantities: tuple[str, ...], key: str, *more: str) -> Pairs:
+def read_pairs(
+    source: Source, options: ReadOptions, quantities: tuple[str, ...], key: str, *more: str
+) -> Pairs:
     """The first of `quantities` that the file has, and `more` columns beside it. `key` settles its unit."""
     table = open_table(
-        path,
+        source,
         options,
         lambda table: table.array is not None or has_pairs(table, quantities) or as_matrix(table),
         lambda table: has_pairs(table, ("directed",)),
@@ -128,7 +130,7 @@ def read_pairs(path: Path, options: ReadOptions, quantities: tuple[str, ...], ke
     table.keep(ended)
     names = table.ids([end for both in ends if all(both) for end in both])
     index = {name: at for at, name in enumerate(dict.fromkeys(names))}
-    check_nodes(path, len(index))
+    check_nodes(table.path, len(index))
     tx, rx = np.array([index[name] for name in names], dtype=np.int64).reshape(-1, 2).T
     return Pairs(table, list(index), tx * len(index) + rx, value[ended], quantity, unit, columns)
 
@@ -193,6 +195,7 @@ def _from_matrix(table: Table, matrix: Matrix, quantities: tuple[str, ...], key:
     table.details |= {"format": form, "named": bool(ids)}
     ids = ids or numbered(values.shape[-1])
     way = ", from column to row" if rows == "rx" else ", from row to column"
+    way += "" if table.details["named"] else ", with no ids"
     return Pairs(
         table, ids, np.arange(values.size), values.ravel(), quantity, unit, {}, way, values.shape[:-2]
     )

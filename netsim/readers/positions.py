@@ -2,7 +2,6 @@
 
 import re
 from itertools import compress
-from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from netsim.readers.coordinates import has_coordinates, in_metres, one_set, read
 from netsim.readers.edges import listed_edges
 from netsim.readers.formats.fields import axes_of
 from netsim.readers.formats.sources import open_table
+from netsim.readers.in_memory import Source
 from netsim.readers.options import ReadOptions
 from netsim.readers.results import Layout
 from netsim.readers.tables.columns import columns_hint, find, lacks, named
@@ -31,9 +31,9 @@ def _is_named_so(table: Table) -> bool:
     return table.name.lower().endswith("nodes") or bool(axes_of(table.name))
 
 
-def read_positions(path: Path, options: ReadOptions) -> Layout:
+def read_positions(source: Source, options: ReadOptions) -> Layout:
     """The nodes of a file, in its order and in metres."""
-    table = open_table(path, options, has_positions, _is_named_so, Table.width)
+    table = open_table(source, options, has_positions, _is_named_so, Table.width)
     if not table.rows:
         raise table.error("it holds only a square matrix, which gives no positions. Give it as `gains`.")
     if not options.skip_unplaced and len(table.whole(2 * MAX_NODES).rows) > 2 * MAX_NODES:
@@ -49,8 +49,15 @@ def read_positions(path: Path, options: ReadOptions) -> Layout:
     check_nodes(table.path, int(found.placed.sum()))
     ids, edges = _ids(table, columns, found.placed), listed_edges(table, columns.get("id"), found.placed)
     positions, how = in_metres(table, columns, found, ids, edges)
+    how += "" if "id" in columns else ", numbered from 1"
     what = f"{len(positions):,} nodes" + (f" and {table.details['edges']:,} edges" if np.any(edges) else "")
-    return Layout(tuple(compress(ids, found.placed)), positions, edges, table.report(what, how, columns))
+    return Layout(
+        tuple(compress(ids, found.placed)),
+        positions,
+        edges,
+        "id" in columns,
+        table.report(what, how, columns),
+    )
 
 
 def _could_be_ids(cells: list[str]) -> bool:
@@ -67,6 +74,8 @@ def _unnamed_columns(table: Table) -> Columns:
     last = [max((at for at, cell in enumerate(row[:9]) if is_number(cell)), default=0) for row in table.rows]
     width, leading = max(last) + 1, table.column(0)
     has_ids = width > 2 and _could_be_ids(leading)
+    if width == 3 and table.details["format"] == "array" and all(map(is_number, leading)):
+        return {"x": 0, "y": 1, "z": 2}  # as the same numbers are in a list
     if has_ids and width == 3 and all(is_number(cell) and not cell.isdigit() for cell in leading):
         # Whole numbers that are written as floats. In text, a program may have written ids so.
         has_ids = is_counting(leading) or bool(table.delimiter)

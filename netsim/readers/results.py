@@ -5,15 +5,20 @@ from dataclasses import dataclass
 from netsim.arrays import Floats, Ints
 
 Details = dict[str, object]
+Rows = list[tuple[str, str, float]]  # a sender, a receiver and their link's value
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Nodes in the file's order. positions: (nodes, 3) metres. edges: (edges, 2) directed index pairs."""
+    """Nodes in the file's order. positions: (nodes, 3) metres. edges: (edges, 2) directed index pairs.
+
+    `named` is false if the file has no ids, so that its rows were numbered from 1.
+    """
 
     ids: tuple[str, ...]
     positions: Floats
     edges: Ints | None
+    named: bool
     details: Details
 
 
@@ -56,7 +61,7 @@ class Traffic:
 class LinkRates:
     """Rows of (tx, rx, rate), one way each. Rates are in bit/s if `bps`, and otherwise packets a slot."""
 
-    rows: list[tuple[str, str, float]]
+    rows: Rows
     bps: bool
     details: Details
 
@@ -65,5 +70,5 @@ class LinkRates:
 class DeliveryRatios:
     """Rows of (tx, rx, ratio), one way each, with ratios from 0 to 1. Other pairs have none in the file."""
 
-    rows: list[tuple[str, str, float]]
+    rows: Rows
     details: Details

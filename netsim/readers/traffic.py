@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 from itertools import product
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from netsim.arrays import Floats
 from netsim.readers.clock import Clock, is_time_unit
 from netsim.readers.formats.sources import open_table
+from netsim.readers.in_memory import Source
 from netsim.readers.options import TrafficOptions
 from netsim.readers.results import Traffic
 from netsim.readers.tables.columns import columns_hint, find, lacks, named, scale_of
@@ -36,14 +36,18 @@ def has_series(table: Table) -> bool:
 
 
 def read_traffic(
-    path: Path, options: TrafficOptions, slot_s: float | None, size: float | None = None, survey: bool = False
+    source: Source,
+    options: TrafficOptions,
+    slot_s: float | None,
+    size: float | None = None,
+    survey: bool = False,
 ) -> Traffic:
     """The series on a scale of slots. Rows of one time add up, and the total is kept.
 
     `size` is the network's packet in bytes: unlike the flow's own, it does not say that a file counts bytes.
     A `survey` goes on without the keys that only scale the series, and lists them in the details as needed.
     """
-    table = with_header(open_table(path, options, has_series))
+    table = with_header(open_table(source, options, has_series))
     columns, name = _columns(table, options)
     if name:
         _check_amount(table, columns, name, slot_s)
@@ -216,9 +220,10 @@ def _to_packets(
     """Turn bytes into packets, in place. Returns any key that this still needs, with the reason."""
     kind = {"data": "bytes", "packets": "packets"}.get(unit.kind if unit else "", name or "packets")
     title = table.title(columns.get(name, 0))
+    is_bare = (len(columns) == 1 and not table.header) or (table.is_in_memory() and not title)
     if unit and "rate" in unit.kind:
         raise table.error(f"{unit.name} is a rate. Give the packets or bytes of each row.")
-    if kind == "value" and (table.key("packet_bytes") or (len(columns) == 1 and not table.header)):
+    if kind == "value" and (table.key("packet_bytes") or is_bare):
         kind = "bytes" if table.key("packet_bytes") else "packets"
     table.details["units"] = unit.name if unit else kind
     if kind == "value":

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Callable
-from pathlib import Path
 
 from netsim.errors import InputError
 from netsim.readers.formats.arrays import is_array, read_arrays
 from netsim.readers.formats.dialects import K7, read_dialect
 from netsim.readers.formats.graphml import read_graphml
+from netsim.readers.formats.memory import read_in_memory
 from netsim.readers.formats.records import read_records
 from netsim.readers.formats.workbook import read_workbook
+from netsim.readers.in_memory import InMemory, Source
 from netsim.readers.options import TableOptions
 from netsim.readers.tables.numbers import is_number
 from netsim.readers.tables.table import Table, hint
@@ -18,9 +19,11 @@ from netsim.readers.text import decode, read_bytes
 _JSON = re.compile(r'\s*+(?://[^\n]*+\s*+)?(?:\{|\[\s*+[\[{\]"\d-])')
 
 
-def read_tables(path: Path, options: TableOptions) -> list[Table]:
+def read_tables(source: Source, options: TableOptions) -> list[Table]:
     """Every table in a file, by the format that its content shows. Each is made from a blank one."""
-    data, blank = read_bytes(path), Table(path, options, {"format": "table"})
+    if isinstance(source, InMemory):
+        return [read_in_memory(source, options)]
+    data, blank = read_bytes(source), Table(source, options, {"format": "table"})
     if is_array(data):
         tables = read_arrays(data, blank)
     elif data.startswith(b"PK\x03\x04"):
@@ -28,7 +31,7 @@ def read_tables(path: Path, options: TableOptions) -> list[Table]:
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
         raise blank.error("this is an old .xls or a locked workbook. Save it as plain xlsx or CSV.")
     else:
-        text, blank.details["encoding"], guessed = decode(data, path, options.encoding)
+        text, blank.details["encoding"], guessed = decode(data, source, options.encoding)
         blank.details |= {"encoding_guessed": True} if guessed else {}
         text = re.sub(r"(?m)^```.*", "", text) if "`" in text else text
         if _JSON.match(text) and not K7.match(text[:100_000]):
@@ -53,9 +56,9 @@ def _has_numbers(table: Table) -> bool:
     return table.array is not None or any(is_number(cell) for row in table.rows[:100] for cell in row[:100])
 
 
-def open_table(path: Path, options: TableOptions, *tests: Callable[[Table], object]) -> Table:
+def open_table(source: Source, options: TableOptions, *tests: Callable[[Table], object]) -> Table:
     """The table that `sheet` names, or else the one that is left when each test in turn has narrowed them."""
-    tables, sheet = read_tables(path, options), options.sheet
+    tables, sheet = read_tables(source, options), options.sheet
     named = [table for table in tables if table.name == sheet]
     several = sum(table.name not in ("edges", "links", "lines") for table in tables) > 1
     if options.serves_several():  # the sheet may be meant for another file, or another part of this one

@@ -116,6 +116,8 @@ def _is_numbering(raw: Table) -> bool:
 
 def with_header(raw: Table) -> Table:
     """The table with its header, if it has one, taken out of the rows, and without titles and totals."""
+    if raw.is_in_memory():
+        return _body(raw, raw.rows, raw.lines)
     if raw.header is not None:
         return raw
     if raw.rows and raw.details["format"] != "JSON" and _is_numbering(raw):
@@ -171,7 +173,7 @@ def blocks(table: Table) -> Iterator[Table]:
         yield table
         for done, read in enumerate(table.later, 1):
             block = read(width if done < len(table.later) else 0)  # totals may end the last
-            if block.by_column and table.title(0) not in block.by_column[0]:
+            if block.by_column and (table.is_in_memory() or table.title(0) not in block.by_column[0]):
                 yield replace(table, rows=block.rows, lines=block.lines, by_column=block.by_column)
             elif (block := read() if block.by_column else block).rows:
                 yield _body(table, block.rows, block.lines)

@@ -103,7 +103,9 @@ def as_matrix(table: Table) -> Matrix | None:
     if len(rows) > max(map(len, rows)) + _TITLE_ROWS:
         return None
     total = is_total(rows[-1])
-    for start, row in enumerate(rows[: min(1 if table.header else _TITLE_ROWS, len(rows) - total - 1)]):
+    for start, row in enumerate(
+        rows[: min(1 if table.header or table.is_in_memory() else _TITLE_ROWS, len(rows) - total - 1)]
+    ):
         kept = rows[start : len(rows) - total]
         if layout := _labelled(row, kept[1:]) or _layout(kept):
             if _is_three_pairs(kept) and _diagonal_varies(layout[0]):

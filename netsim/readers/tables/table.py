@@ -69,7 +69,7 @@ def hint(key: str, *values: object) -> str:
 class Table:
     """Each row has a cell, but blanks at its end are left off. `lines` gives each row's place."""
 
-    path: Path
+    path: Path  # for data in memory, the name of its key
     options: TableOptions
     details: Details
     rows: list[Row] = field(default_factory=list)
@@ -89,6 +89,10 @@ class Table:
         """One of the tables of this file."""
         table = replace(self, rows=[*rows], lines=[*range(1, len(rows) + 1)], notes=[*self.notes], name=name)
         return replace(table, details=self.details | {"format": form}, counted_in=counted_in, consulted=set())
+
+    def is_in_memory(self) -> bool:
+        """Whether it was given in Python. Then no title stands above it, and its header is known."""
+        return self.details["format"] in ("array", "Series", "DataFrame")
 
     def has_bands(self) -> bool:
         """Whether it is an array of one matrix for each band."""
