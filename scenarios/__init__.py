@@ -7,18 +7,42 @@ from pathlib import Path
 import netsim
 from netsim.config.scenario import named as _named
 from netsim.errors import suggest as _suggest
+from scenarios.studies import study_problem, study_scenario
 
-__all__ = ["load", "names"]
+__all__ = ["load", "names", "study_problem", "study_scenario"]
 
 
 def names() -> list[str]:
-    """The built-in scenarios."""
+    """The names of the built-in scenarios, in alphabetical order.
+
+    Examples
+    --------
+    >>> import scenarios
+    >>> "paper-1" in scenarios.names()
+    True
+    """
     modules = Path(__file__).parent.glob("[!_]*.py")
     return sorted(module.stem.replace("_", "-") for module in modules)
 
 
 def load(name: str | os.PathLike[str]) -> netsim.Scenario:
-    """A built-in scenario by its name, or the one in a `.toml` file, a `.py` module or a `run.json`."""
+    """Get a built-in scenario, or the one in a file.
+
+    Parameters
+    ----------
+    name : str or path
+        One of `names()`; or a `.toml` file, a `.py` file that defines `scenario`, or a saved `run.json`.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> import scenarios
+    >>> scenarios.load("paper-1").total_rate
+    9.0
+    """
     text = os.fspath(name)
     if text in names():
         scenario: netsim.Scenario = importlib.import_module(f"scenarios.{text.replace('-', '_')}").scenario

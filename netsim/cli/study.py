@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+import netsim
 from netsim.cli import common
 from netsim.display import show_table
 
@@ -23,6 +24,13 @@ def study(
             "--set", metavar="KEY=VALUE", help="A key of your own row, such as weights=mine.py:rule."
         ),
     ] = None,
+    label: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="The name of your own row. Repeat for several.")
+    ] = None,
+    alone: Annotated[
+        bool,
+        typer.Option("--alone", help="Run only your own rows, and show them beside the published figures."),
+    ] = False,
     full: Annotated[bool, typer.Option("--full", help="The published size, not the quick one.")] = False,
     layouts: Annotated[int | None, typer.Option(help="Random layouts, in place of the size's own.")] = None,
     seed: Annotated[int, typer.Option(help="The seed of the first of them.")] = 0,
@@ -36,26 +44,38 @@ def study(
     """Rerun a published benchmark. --policy or --set adds your idea as a row; the same command resumes."""
     from analysis.sweeps.table import records
     from scenarios import studies
-    from scenarios.studies.running import own_rows, run_study
+    from scenarios.studies.rows import own_rows, published_only
+    from scenarios.studies.running import run_study
 
     with common.output(as_json) as emit:
         chosen = studies.load(name)
-        rows = [row for row in chosen.rows if full or row.quick]
-        rows += own_rows(chosen, policy or [], dict(common.pairs(option)), dict(common.pairs(settings)))
+        options, keys = dict(common.pairs(option)), dict(common.pairs(settings))
+        own = own_rows(chosen, policy or [], options, keys, label or [])
+        if alone and not own:
+            raise netsim.InputError("--alone runs only your own rows. Give one with --policy or --set.")
+        others = published_only(chosen) if alone else [row for row in chosen.rows if full or row.quick]
+        stem = f"{name}-alone" if alone else name  # so that the whole study's table and figure stay
         size = chosen.full if full else chosen.quick
         size = size if layouts is None else size._replace(layouts=layouts)
         table, runs = run_study(
-            chosen, rows, size, out, seed=seed, overwrite=overwrite, jobs=jobs, progress=True
+            chosen,
+            others + own,
+            size,
+            out,
+            stem=stem,
+            seed=seed,
+            overwrite=overwrite,
+            jobs=jobs,
+            progress=True,
         )
         failed = int(runs["error"].notna().sum())
         if as_json:
             emit({"study": name, "table": records(table), "runs": len(runs), "failed": failed, "out": out})
         else:
-            _show(records(table), chosen.metrics, f"{chosen.title}: means, ± their 95% intervals")
-            print(
-                f"Saved in {out / name}.csv, .png and .pdf."
-                + ("" if full else " --full gives the published size.")
-            )
+            _show(records(table), list(chosen.metrics), f"{chosen.title}: means (95% intervals)")
+            print(f"Saved in {out / stem}.csv, .png and .pdf.")
+            if not full:
+                print("--full gives the published size.")
     if failed:
         raise typer.Exit(1)
 
@@ -76,8 +96,8 @@ def _show(lines: list[dict[str, Any]], metrics: Sequence[str], title: str) -> No
 
 
 def _with_interval(line: Mapping[str, Any], metric: str) -> str | None:
-    mean, high = line[metric], line[f"{metric}_high"]
+    mean, low, high = (line[f"{metric}{end}"] for end in ("", "_low", "_high"))
     if mean is None:
         return None
     digits = max(2 - math.floor(math.log10(abs(mean) or 1)), 1)
-    return f"{mean:.{digits}f}" + ("" if high is None else f" ± {high - mean:.{digits}f}")
+    return f"{mean:.{digits}f}" + ("" if high is None else f" ({low:.{digits}f} to {high:.{digits}f})")

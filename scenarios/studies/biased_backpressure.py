@@ -12,7 +12,7 @@ import netsim
 from analysis.figures import style
 from netsim.toolkit import Floats, State, distances
 from policies.paths import quickest_paths
-from scenarios.studies.study import Row, Size, Study, error_bars
+from scenarios.studies.study import NOT_NEGATIVE, SHARE, Row, Size, Study, error_bars
 
 SLOTS = 1000
 SIZES = np.arange(20, 111, 10)
@@ -43,7 +43,8 @@ class VaryingRates(netsim.Channel):
 def network(traffic: str, nodes: int | None, seed: int) -> netsim.Scenario:
     """A connected random network with its flows, under greedy scheduling and plain back-pressure.
 
-    With no `nodes`, a size is as likely as it is large, so that a mean over layouts is one over flows.
+    With no `nodes`, a size is drawn with a chance in proportion to it. Larger networks have more flows, so a
+    mean over such layouts matches the published mean over all flows.
     """
     rng = np.random.default_rng([seed, nodes or 0])
     nodes = nodes or int(rng.choice(SIZES, p=SIZES / SIZES.sum()))
@@ -84,17 +85,21 @@ class TheirBias(netsim.WeightRule):
 
 
 def measure(scenario: netsim.Scenario) -> dict[str, float]:
-    """Means over the streaming flows. In the latency, an undelivered packet counts as the whole run."""
-    packets = netsim.run(scenario).packets
+    """Means over the streaming flows. In the latency, an undelivered packet counts as the whole run.
+
+    `size` is the number of nodes.
+    """
+    trace = netsim.run(scenario)
+    packets = trace.packets
     delay = packets["delivered_slot"] - packets["created_slot"]
     each = pd.DataFrame({"latency": delay.fillna(scenario.slots), "delivery": delay.notna()})
     streaming = [str(flow.destination) for flow in scenario.flows if not isinstance(flow.rate, tuple)]
     means = each.groupby(packets["flow"], observed=True).mean().loc[streaming].mean()
-    return {str(metric): float(mean) for metric, mean in means.items()}
+    return {str(metric): float(mean) for metric, mean in means.items()} | {"size": len(trace.nodes)}
 
 
 def _compare(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each run's latency over that of their bias on the same layout, which takes out the layout's luck."""
+    """Each run's latency over that of their bias on the same layout, which removes the variation between layouts."""
     theirs = runs["latency"].where(runs["row"] == "their bias")
     same_layout = theirs.groupby([runs["nodes"], runs["seed"]], dropna=False).transform("max")
     return runs.assign(over_their_bias=runs["latency"] / same_layout)
@@ -103,10 +108,11 @@ def _compare(runs: pd.DataFrame) -> pd.DataFrame:
 def _draw(figure: Figure, table: pd.DataFrame) -> None:
     """Streaming traffic against size, and beside it the pooled mixed traffic with what was published."""
     labels = {"latency": "Latency (slots)", "delivery": "Share of packets delivered"}
+    sizes = set(" ".join(table.loc[table["nodes"].isna(), "sizes"]).split())
     axes = figure.subplots(1, 4, width_ratios=[3, 1.2] * 2)
     for (metric, label), by_size, pooled in zip(labels.items(), axes[::2], axes[1::2], strict=True):
         style.axes(by_size, "Nodes, all flows streaming", label)
-        style.axes(pooled, "Mixed traffic,\nall sizes", "").sharey(by_size)
+        style.axes(pooled, f"Mixed traffic,\n{len(sizes)} of {len(SIZES)} sizes", "").sharey(by_size)
         pooled.set(xticks=[], xlim=(-1, table["row"].nunique()))
         pooled.tick_params(which="both", labelleft=False)
         for index, (name, own) in enumerate(table.groupby("row", sort=False)):
@@ -125,7 +131,7 @@ def _draw(figure: Figure, table: pd.DataFrame) -> None:
             if (published := mixed.get(f"{metric}_published")) is not None and published.notna().any():
                 star = {"color": line["color"], "markersize": 11, "markerfacecolor": "none"}
                 pooled.plot(places, published, "*", label=f"{name}, published", **star)
-    style.logarithmic(axes[0], "clip")  # a wide interval may reach below 0
+    style.logarithmic(axes[0])
     axes[0].set_ylim(1, 1.3 * SLOTS)
     axes[2].set_ylim(0, 1.03)
     handles = [handle for ax in axes[:2] for handle in ax.get_legend_handles_labels()[0]]
@@ -141,7 +147,8 @@ def _published(latency: float, delivery: float) -> dict[tuple[str, None], dict[s
 
 
 _SET_UP = (
-    "The published figures are for the streaming flows of mixed traffic, pooled over all sizes. "
+    "The published figures are for the streaming flows of mixed traffic, pooled over all ten sizes. "
+    "Each of our mixed layouts draws one size, and `sizes` lists those drawn: a few layouts miss most. "
     "Our delays are about one slot longer. They draw ten sets of flows on each layout, and we draw one."
 )
 
@@ -168,7 +175,8 @@ study = Study(
         ),
         Row("planned", {"weights": "planned"}, "It knows the mean offered rates, which theirs do not."),
     ),
-    metrics=("latency", "delivery", "over_their_bias"),
+    metrics={"latency": (1, SLOTS), "delivery": SHARE, "over_their_bias": NOT_NEGATIVE},
+    drawn=("size",),
     medians=("latency",),
     compare=_compare,
     scenario=network,

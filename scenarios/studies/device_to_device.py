@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import netsim
 from analysis.figures import style
-from scenarios.studies.study import Row, Size, Study, error_bars
+from scenarios.studies.study import ANY_NUMBER, NOT_NEGATIVE, SHARE, Row, Size, Study, error_bars
 
 _SIDE_M, _APART_M = 1000.0, (2.0, 65.0)
 _ANTENNA_GAIN_DB = 2.5  # on direct links only
@@ -16,7 +16,7 @@ _BASELINE = "wmmse, from full power"
 
 
 def layout(pairs: int, seed: int) -> netsim.Scenario:
-    """Node k sends to node pairs + k. The flow is a formality: `problem_of` sets the weights."""
+    """Node k sends to node pairs + k. Its one flow is never used: `problem_of` sets the weights."""
     rng = np.random.default_rng(seed)
     senders = rng.uniform(0, _SIDE_M, (pairs, 2))
     receivers, outside = senders.copy(), np.ones(pairs, dtype=np.bool_)
@@ -84,6 +84,8 @@ def _draw(figure: Figure, table: pd.DataFrame) -> None:
         rate.plot(table["sum_rate_published"], places, "*", color=style.COLORS[1], ms=11, label="published")
     rate.set_yticks(places, [style.literal(name) for name in table["row"]])
     rate.invert_yaxis()
+    if table["lead_percent"].isna().all():
+        lead.text(0.5, 0.5, "WMMSE was not run", transform=lead.transAxes, ha="center")
     lead.axvline(0, color=style.GREY, linewidth=0.8)
     time.set_xscale("log")
     figure.legend(*rate.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
@@ -108,7 +110,8 @@ study = Study(
         Row("distributed-sa, 100 rounds", {"policy": "distributed-sa", "options": {"rounds": 100}}),
         Row("portfolio", {"policy": "portfolio"}),
     ),
-    metrics=("sum_rate", "lead_percent", "ms", "converged"),
+    metrics={"sum_rate": NOT_NEGATIVE, "lead_percent": ANY_NUMBER, "ms": NOT_NEGATIVE, "converged": SHARE},
+    problem=problem_of,
     scenario=layout,
     measure=measure,
     compare=_compare,

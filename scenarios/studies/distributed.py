@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 import netsim
 from analysis.figures import style
 from scenarios.paper.table import PUBLISHED, on_layout
-from scenarios.studies.study import Row, Size, Study, error_bars
+from scenarios.studies.study import NOT_NEGATIVE, Row, Size, Study, error_bars
 
 BATCH_SA = {"paper-1": 10.76, "paper-2": 7.76, "paper-3": 15.89}  # our Table I, as `netsim paper` gives it
 TARGETS = {(100, 0.0): 0.96, (10, 0.0): 0.90, (10, 0.2): 0.81}  # by rounds and loss, shares of those rates
 SLOTS, GROWTH_LIMIT = 3000, 0.01
 _STEP = 0.04  # of the share: the search's resolution
-_LOOK_SLOTS, _HOPELESS = 250, 0.1  # a run ends once its backlog has grown by this share twice running
+_LOOK_SLOTS, _CLEAR_OVERLOAD = 250, 0.1  # a run ends once its backlog has grown by this share twice running
 
 
 def layout(kind: str, seed: int) -> netsim.Scenario:
@@ -33,7 +33,7 @@ def growth(scenario: netsim.Scenario, share: float) -> tuple[float, float]:
     while simulation.slot < scenario.slots:
         simulation.step(_LOOK_SLOTS)
         backlogs.append(float(simulation.queues.sum()))
-        if len(backlogs) > 3 and np.diff(backlogs[-3:]).min() > _HOPELESS * rate * _LOOK_SLOTS:
+        if len(backlogs) > 3 and np.diff(backlogs[-3:]).min() > _CLEAR_OVERLOAD * rate * _LOOK_SLOTS:
             break
     trace = simulation.trace()
     late = trace.slots.iloc[simulation.slot // 2 :]
@@ -42,12 +42,15 @@ def growth(scenario: netsim.Scenario, share: float) -> tuple[float, float]:
 
 
 def measure(scenario: netsim.Scenario) -> dict[str, float]:
-    """The highest share that holds, in steps of 4%: ever longer strides from 100%, and then bisection."""
+    """The highest share of the scenario's rate at which the backlog does not grow, in steps of 4%.
+
+    The search starts at 100%, takes ever longer strides until the answer is enclosed, and then bisects.
+    """
     low, high, messages, steps, stride = 0, math.inf, math.nan, round(1 / _STEP), 1
     while high - low > 1:
-        grows, spent = growth(scenario, steps * _STEP)
+        grows, sent = growth(scenario, steps * _STEP)
         if grows < GROWTH_LIMIT:
-            low, messages = steps, spent
+            low, messages = steps, sent
         else:
             high = steps
         if high == math.inf:
@@ -99,9 +102,12 @@ def _central(policy: str, column: int) -> Row:
     return Row(policy, {"policy": policy}, note, published)
 
 
-def _by_messages(rounds: int, loss: float = 0.0, radius_m: float | None = None, *, quick: bool = True) -> Row:
-    name = f"{rounds} round{'s' * (rounds > 1)}"
-    name += (f", loss {loss:g}" if loss else "") + (f", radius {radius_m:g} m" if radius_m else "")
+def _distributed(rounds: int, loss: float = 0.0, radius_m: float | None = None, *, quick: bool = True) -> Row:
+    name = "1 round" if rounds == 1 else f"{rounds} rounds"
+    if loss:
+        name += f", loss {loss:g}"
+    if radius_m:
+        name += f", radius {radius_m:g} m"
     target = None if radius_m else TARGETS.get((rounds, loss))
     keys = {"policy": "distributed-sa", "options": {"rounds": rounds, "loss": loss, "radius_m": radius_m}}
     return Row(name, keys, "", {kind: {"share_target": target} for kind in BATCH_SA} if target else {}, quick)
@@ -116,18 +122,18 @@ study = Study(
     rows=(
         _central("batch-sa", 2),
         _central("best-response", 4),
-        _by_messages(100),
-        _by_messages(30, quick=False),
-        _by_messages(10),
-        _by_messages(3, quick=False),
-        _by_messages(1),
-        _by_messages(10, loss=0.2),
-        _by_messages(10, loss=0.5, quick=False),
-        _by_messages(10, radius_m=75, quick=False),
-        _by_messages(10, radius_m=50),
-        _by_messages(10, radius_m=25, quick=False),
+        _distributed(100),
+        _distributed(30, quick=False),
+        _distributed(10),
+        _distributed(3, quick=False),
+        _distributed(1),
+        _distributed(10, loss=0.2),
+        _distributed(10, loss=0.5, quick=False),
+        _distributed(10, radius_m=75, quick=False),
+        _distributed(10, radius_m=50),
+        _distributed(10, radius_m=25, quick=False),
     ),
-    metrics=("rate", "share", "messages"),
+    metrics=dict.fromkeys(("rate", "share", "messages"), NOT_NEGATIVE),
     scenario=layout,
     measure=measure,
     draw=_draw,

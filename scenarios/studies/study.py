@@ -11,6 +11,9 @@ from scipy.special import stdtrit
 
 import netsim
 
+# The values that a metric can take.
+NOT_NEGATIVE, SHARE, ANY_NUMBER = (0.0, np.inf), (0.0, 1.0), (-np.inf, np.inf)
+
 
 @dataclass(frozen=True)
 class Row:
@@ -21,16 +24,19 @@ class Row:
     note: str = ""  # how it differs from what was published
     published: Mapping[Any, Mapping[str, float]] = field(default_factory=dict)  # by point, then by column
     quick: bool = True  # whether the quick size has it
+    layouts_factor: int = 1  # a method that is cheap and noisy runs on this many times as many layouts
 
 
 class Size(NamedTuple):
+    """How much of a study is run: which points, and how many random layouts at each."""
+
     points: Sequence[Any]
     layouts: int
 
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """Every row runs on the same layouts, at each point of the `axis`."""
+    """A benchmark. A point is one setting of its `axis`, and every row runs on the same layouts there."""
 
     name: str
     title: str
@@ -38,42 +44,54 @@ class Study:
     quick: Size
     full: Size
     rows: Sequence[Row]
-    metrics: Sequence[str]
+    metrics: Mapping[str, tuple[float, float]]  # each with the least and the most that it can be
     scenario: Callable[..., netsim.Scenario]  # from a point's values and a seed
     measure: Callable[[netsim.Scenario], Mapping[str, float]]  # called in a worker process
     draw: Callable[[Figure, pd.DataFrame], None]
+    problem: Callable[[netsim.Scenario], netsim.Problem] | None = None  # if a single slot is what is measured
     compare: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame.copy  # adds metrics that span runs
     medians: Sequence[str] = ()  # the metrics with so long a tail that the mean alone would mislead
+    drawn: Sequence[str] = ()  # what each layout draws at random, and `measure` reports: the table lists it
     settable: Sequence[str] = ()  # the scenario keys that a user's row may change
 
     def labels(self, point: Any) -> dict[str, Any]:
+        """A point's values, by their names."""
         return {self.axis: point} if isinstance(self.axis, str) else dict(zip(self.axis, point, strict=True))
 
-    def table(self, rows: Sequence[Row], points: Sequence[Any], runs: pd.DataFrame) -> pd.DataFrame:
-        """For each point and row: the means over layouts, their 95% intervals, and what was published.
+    def layout(self, point: Any, seed: int) -> netsim.Scenario:
+        """The scenario that all rows share at this point and seed."""
+        return self.scenario(*self.labels(point).values(), seed)
 
-        A row with a failed run has no means, since the layouts that are left would flatter it.
-        """
+    def table(self, rows: Sequence[Row], points: Sequence[Any], runs: pd.DataFrame) -> pd.DataFrame:
+        """For each point and row: the means over layouts, their 95% intervals, and what was published."""
         lines = []
         for point in points:
             here = runs
             for name, value in self.labels(point).items():
                 here = here[here[name].isna() if value is None else here[name] == value]
             for row in rows:
-                if row.keys is None and point not in row.published:
-                    continue
-                own = here[here["row"] == row.name]
-                line = self.labels(point) | {"row": row.name, "layouts": int(own["error"].isna().sum())}
-                for metric in self.metrics:
-                    mean, half = _interval(own[metric].to_numpy(dtype=np.float64))
-                    line |= {metric: mean, f"{metric}_low": mean - half, f"{metric}_high": mean + half}
-                line |= {f"{metric}_median": own[metric].median(skipna=False) for metric in self.medians}
-                lines.append(line | dict(row.published.get(point, {})) | {"note": row.note})
+                if row.keys is not None or point in row.published:
+                    line = (
+                        self.labels(point) | {"row": row.name} | self._summary(here[here["row"] == row.name])
+                    )
+                    lines.append(line | dict(row.published.get(point, {})) | {"note": row.note})
         table = pd.DataFrame(lines)
         return table[[*table.columns.drop("note"), "note"]]
 
+    def _summary(self, runs: pd.DataFrame) -> dict[str, Any]:
+        """One row's runs at one point. If one failed there are no means: the rest would flatter the row."""
+        line: dict[str, Any] = {"layouts": int(runs["error"].isna().sum())}
+        for name in self.drawn:
+            line[f"{name}s"] = " ".join(f"{value:g}" for value in np.unique(runs[name].dropna()))
+        for metric, possible in self.metrics.items():
+            mean, half_width = _mean_and_half_width(runs[metric].to_numpy(dtype=np.float64))
+            # The true mean is a possible value, so this cut leaves the interval's confidence as it is.
+            low, high = np.clip([mean - half_width, mean + half_width], *possible).tolist()
+            line |= {metric: mean, f"{metric}_low": low, f"{metric}_high": high}
+        return line | {f"{metric}_median": runs[metric].median(skipna=False) for metric in self.medians}
 
-def _interval(values: np.ndarray) -> tuple[float, float]:
+
+def _mean_and_half_width(values: np.ndarray) -> tuple[float, float]:
     """The mean, and half the width of Student's 95% interval."""
     if len(values) < 2:
         return float(values[0]) if len(values) else np.nan, np.nan
@@ -82,4 +100,5 @@ def _interval(values: np.ndarray) -> tuple[float, float]:
 
 
 def error_bars(table: pd.DataFrame, metric: str) -> np.ndarray:
-    return (table[f"{metric}_high"] - table[metric]).to_numpy()
+    """(2, lines) How far each interval reaches below and above its mean, as matplotlib takes them."""
+    return np.abs([table[f"{metric}_{end}"] - table[metric] for end in ("low", "high")])

@@ -8,13 +8,16 @@ import pytest
 from scipy import stats
 
 import netsim
+import scenarios
 from netsim.cli import main
 from scenarios import studies
 from scenarios.studies import biased_backpressure, device_to_device, distributed
-from scenarios.studies.running import own_rows, run_study
+from scenarios.studies.rows import own_rows
+from scenarios.studies.running import run_study
 from scenarios.studies.study import Row, Size
 from support import chain
 
+SLOW, RELEASE = pytest.mark.slow, pytest.mark.release
 MINE = """
 import netsim
 
@@ -51,12 +54,12 @@ def test_their_link_rates_vary_by_slot_in_whole_packets_and_alike_both_ways():
 
 
 def test_mixed_traffic_bursts_in_half_the_flows_and_weighs_sizes_by_their_nodes():
-    scenarios = [biased_backpressure.network("mixed", None, seed) for seed in range(40)]
-    rates = [flow.rate for scenario in scenarios for flow in scenario.flows]
+    layouts = [biased_backpressure.network("mixed", None, seed) for seed in range(40)]
+    rates = [flow.rate for scenario in layouts for flow in scenario.flows]
     bursts = [rate for rate in rates if isinstance(rate, tuple)]
     assert len(bursts) / len(rates) == pytest.approx(0.5, abs=0.05)
     assert all(6.6 <= first[1] <= 33 and last == (30, 0) for first, last in bursts)
-    mean_nodes = np.mean([len(scenario.network.gains) for scenario in scenarios])
+    mean_nodes = np.mean([len(scenario.network.gains) for scenario in layouts])
     assert mean_nodes == pytest.approx(77.7, abs=8)  # the sum of n² over that of n; 65 if all were alike
 
 
@@ -73,7 +76,7 @@ def test_each_streaming_flow_counts_once_and_a_burst_not_at_all():
 def test_latency_counts_an_undelivered_packet_as_the_whole_run():
     network = {"interference": "node", "link_rates": [[1, 2, 10]]}
     found = biased_backpressure.measure(chain(1, network=network, policy="greedy", queues="packets"))
-    assert found == pytest.approx({"delivery": 0.99, "latency": 1 * 0.99 + 100 * 0.01})
+    assert found == pytest.approx({"delivery": 0.99, "latency": 1 * 0.99 + 100 * 0.01, "size": 2})
 
 
 def test_device_to_device_gains_follow_the_published_law():
@@ -96,17 +99,57 @@ def test_the_search_finds_a_known_limit(limit):
 
 
 def test_the_table_has_students_intervals_and_no_mean_where_a_run_failed():
-    runs = pd.DataFrame({"nodes": 100, "row": [*"aaabbb"], "latency": [1, 2, 6, 1, 2, np.nan], "delivery": 1})
-    runs = runs.assign(traffic="streaming", error=[None] * 5 + ["failed"], over_their_bias=1)
+    runs = pd.DataFrame(
+        {"nodes": 100, "row": [*"aaabbb"], "latency": [51, 52, 56, 1, 2, np.nan], "delivery": 1}
+    )
+    runs = runs.assign(traffic="streaming", error=[None] * 5 + ["failed"], over_their_bias=1, size=100)
     point = ("streaming", 100)
     rows = [Row("a", {}), Row("b", {}), Row("c", None, published={point: {"latency_published": 7}})]
     a, b, c = biased_backpressure.study.table(rows, [point], runs).itertuples()
     assert (a.latency_low, a.latency_high) == pytest.approx(
-        stats.t.interval(0.95, 2, 3, stats.sem([1, 2, 6]))
+        stats.t.interval(0.95, 2, 53, stats.sem([1, 2, 6]))
     )
-    assert a.latency_median == 2 and np.isnan(b.latency_median)
+    assert a.latency_median == 52 and np.isnan(b.latency_median)
     assert np.isnan(b.latency) and b.layouts == 2
     assert np.isnan(c.latency) and c.latency_published == 7
+
+
+def test_intervals_stay_within_what_is_possible_and_the_sizes_drawn_are_listed():
+    runs = pd.DataFrame({"size": [80, 20, 80], "latency": [9, 12, 400], "delivery": [1, 1, 0.6]})
+    runs = runs.assign(traffic="mixed", nodes=None, row="a", error=None, over_their_bias=[0.1, 0.1, 3])
+    table = biased_backpressure.study.table([Row("a", {})], [biased_backpressure.MIXED], runs)
+    (line,) = table.itertuples()
+    assert (line.latency_low, line.delivery_high, line.over_their_bias_low, line.sizes) == (1, 1, 0, "20 80")
+    assert line.latency_high == pytest.approx(stats.t.interval(0.95, 2, 421 / 3, stats.sem([9, 12, 400]))[1])
+
+
+def test_the_public_functions_give_the_layouts_of_any_seed():
+    assert scenarios.study_scenario("distributed", np.int64(7), scenario="paper-3").network.random.nodes == 12
+    first, again, other = (scenarios.study_problem("device-to-device", s).link_gain() for s in (9, 9, 10**6))
+    assert (first == again).all() and (first != other).all()
+    for function, name, seed, point, message in [
+        (scenarios.study_problem, "distributed", 0, {}, "whole runs.*study_scenario"),
+        (scenarios.study_scenario, "distributed", -1, {}, "seed is -1"),
+        (scenarios.study_scenario, "device-to-device", 0, {"pears": 50}, "pears=50. It has: pairs=50"),
+    ]:
+        with pytest.raises(netsim.InputError, match=message):
+            function(name, seed, **point)
+
+
+def test_a_users_row_runs_alone_under_its_label_on_the_public_problems(tmp_path, capsys):
+    (tmp_path / "mine.py").write_text(MINE)
+    command = ["study", "device-to-device", f"--policy={tmp_path}/mine.py:Full", "--label=all on", "--alone"]
+    assert main([*command, "--layouts=2", "--seed=5", "--jobs=1", f"--out={tmp_path}", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    *published, own = printed["table"]
+    problems = [scenarios.study_problem("device-to-device", seed) for seed in (5, 6)]
+    assert own["row"] == "all on" and printed["runs"] == 2
+    assert own["sum_rate"] == pytest.approx(np.mean([p.objective(p.max_power_w) for p in problems]))
+    assert [(line["sum_rate"], line["sum_rate_published"]) for line in published] == [
+        (None, 200.2),
+        (None, 199.7),
+    ]
+    assert [file.name for file in tmp_path.glob("*.csv")] == ["device-to-device-alone.csv"]
 
 
 def test_a_users_keys_and_options_make_rows():
@@ -127,6 +170,10 @@ def test_a_users_keys_and_options_make_rows():
         (["distributed", "--option", "rounds=3"], "--policy"),
         (["distributed", "--policy", "greedy"], "network.interference"),
         (["distributed", "--layouts", "0"], "layouts"),
+        (["distributed", "--alone"], "--policy or --set"),
+        (["distributed", "--label", "mine"], "one label for each row"),
+        (["distributed", "--policy", "isb", "--label", "=1+1"], "begins with a letter"),
+        (["distributed", "--policy", "isb", "--label", "batch-sa"], "name of another row"),
     ],
 )
 def test_bad_input_is_refused_before_any_run(arguments, message, tmp_path, capsys):
@@ -140,14 +187,17 @@ def test_a_users_file_is_not_overwritten(tmp_path, capsys):
     assert "--overwrite" in capsys.readouterr().err and (tmp_path / "distributed.csv").read_text() == "mine"
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*runs failed")
-def test_device_to_device_meets_its_targets_resumes_and_takes_a_users_rows(tmp_path, capsys):
-    command = ["study", "device-to-device", "--out", str(tmp_path / "out"), "--json"]
+@pytest.mark.parametrize(
+    ("size", "within"),  # one layout's sum rate has a standard deviation of 10%
+    [pytest.param("--layouts=12", 0.09, marks=SLOW), pytest.param("--full", 0.02, marks=RELEASE)],
+)
+def test_device_to_device_meets_its_targets_resumes_and_takes_a_users_rows(size, within, tmp_path, capsys):
+    command = ["study", "device-to-device", size, "--out", str(tmp_path / "out"), "--json"]
     assert main(command) == 0
     first = {line["row"]: line for line in json.loads(capsys.readouterr().out)["table"]}
     baseline = first["wmmse, from full power"]
-    assert baseline["sum_rate"] == pytest.approx(baseline["sum_rate_published"], rel=0.02)
+    assert baseline["sum_rate"] == pytest.approx(baseline["sum_rate_published"], rel=within)
     assert first["portfolio"]["sum_rate"] >= 1.04 * baseline["sum_rate"]
 
     (tmp_path / "mine.py").write_text(MINE)
@@ -170,9 +220,27 @@ def test_shortest_path_beats_their_bias_on_the_same_layouts_and_link_sharing_bea
     assert latency["shortest-path, link sharing"] < latency["shortest-path"]
 
 
-@pytest.mark.slow
-def test_the_distributed_study_finds_the_known_limits_of_batch_sa(tmp_path):
-    study = replace(distributed.study, rows=distributed.study.rows[:1])
-    table = run_study(study, study.rows, Size(list(distributed.BATCH_SA), 1), tmp_path, seed=1).table
-    # On paper-1 the backlog climbs by under 1% from Table I's rate up to the long-run limit of 13.0.
-    assert table["rate"].tolist() == pytest.approx([13.0, 7.76, 15.89], rel=0.01)
+@RELEASE
+def test_the_full_mixed_traffic_holds_the_published_figures_within_its_intervals(tmp_path):
+    study = biased_backpressure.study
+    table = run_study(
+        study, study.rows[:2], Size([biased_backpressure.MIXED], study.full.layouts), tmp_path
+    ).table
+    plain, biased = table.itertuples()
+    assert biased.latency_low < biased.latency_published < biased.latency_high
+    assert biased.delivery_low < biased.delivery_published < biased.delivery_high
+    assert plain.latency == pytest.approx(plain.latency_published, rel=0.05)
+
+
+# On paper-1 the backlog climbs by under 1% from Table I's rate up to the long-run limit of 13.0.
+@pytest.mark.parametrize(
+    "limits",
+    [
+        pytest.param({"paper-2": 7.76}, marks=SLOW),
+        pytest.param({"paper-1": 13.0, "paper-3": 15.89}, marks=RELEASE),
+    ],
+)
+def test_the_distributed_study_finds_the_known_limits_of_batch_sa(limits, tmp_path):
+    study = distributed.study
+    table = run_study(study, study.rows[:1], Size(list(limits), 1), tmp_path, seed=1).table
+    assert table["rate"].tolist() == pytest.approx(list(limits.values()), rel=0.01)
