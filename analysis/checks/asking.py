@@ -19,15 +19,23 @@ _COPY_FIRST = "The problem is read-only: work on a copy, such as problem.weight.
 
 
 class Fault(Exception):
-    """The cause and the mend."""
+    """A policy has failed a check. The message gives the cause, and what to change."""
 
 
 class Answer(NamedTuple):
-    granted: Floats  # (2, links): powers and rates
+    """A policy's answer to one problem, as the engine would carry it out."""
+
+    power_w: Floats  # (links,)
+    rate: Floats  # (links,) packets a slot
     objective: float
-    upper_bound: float
+    upper_bound: float  # infinite if the policy gives none
     converged: bool
     solve_s: float
+
+    def matches(self, other: "Answer", rtol: float, rate_factor: float = 1.0) -> bool:
+        """Whether another answer has the same powers, and these rates times `rate_factor`."""
+        ours, theirs = (self.power_w, self.rate * rate_factor), (other.power_w, other.rate)
+        return np.allclose(ours, theirs, rtol=rtol, atol=1e-30)
 
 
 Ask = Callable[[Case], list[Answer]]
@@ -41,8 +49,8 @@ def answers_to(policy: PolicyLike, options: Mapping[str, Any], case: Case) -> li
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", netsim.NetsimWarning)  # the controller keeps them
-                grants, solve_s, info = controller.decide(problem)
-        except netsim.PolicyError as error:
+                sent, solve_s, info = controller.decide(problem)
+        except (netsim.PolicyError, netsim.InputError) as error:
             raise Fault(error) from None
         except Exception as error:
             raise Fault(_crash(error)) from None
@@ -51,12 +59,12 @@ def answers_to(policy: PolicyLike, options: Mapping[str, Any], case: Case) -> li
                 raise Fault(f"The policy changed the problem's {key}. {_COPY_FIRST}")
         if "deafened" in controller.warnings:
             raise Fault(controller.warnings["deafened"])
-        granted = np.zeros((2, len(problem.tx)))
-        granted[:, grants.link] = grants.power_w, grants.rate
+        power_w, rate = np.zeros((2, len(problem.tx)))
+        power_w[sent.link], rate[sent.link] = sent.power_w, sent.rate
         bound = (info or {}).get("upper_bound")
         converged = "converged" not in controller.warnings
         answers.append(
-            Answer(granted, grants.objective, math.inf if bound is None else bound, converged, solve_s)
+            Answer(power_w, rate, sent.objective, math.inf if bound is None else bound, converged, solve_s)
         )
     return answers
 
@@ -70,11 +78,13 @@ def _crash(error: Exception) -> str:
         and frames.tb_frame.f_globals["__name__"] in (__name__, Controller.__module__)
     ):
         frames = frames.tb_next
-    wrote = any(words in str(error) for words in ("read-only", "readonly", "has no setter"))
+    wrote = any(words in str(error) for words in ("read-only", "readonly", "WRITEABLE", "has no setter"))
     mend = _COPY_FIRST if wrote else "Make allocate handle this case; where every weight is 0, return zeros."
     return "".join(traceback.format_exception(type(error), error, frames)) + mend
 
 
 def _inputs(problem: netsim.Problem) -> dict[str, Any]:
+    """The arrays that a policy must leave as they are."""
     network = {key: value for key, value in vars(problem.network).items() if isinstance(value, np.ndarray)}
+    network["gain"] = network.pop("band_gain")  # the name by which most policies read it
     return network | {"weight": problem.weight, "flow": problem.flow, "queues": problem.queues}

@@ -1,22 +1,24 @@
 """What a policy's author should know, though it is no fault while a scenario keeps to its defaults."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from analysis.checks.asking import Answer, Ask, Fault
-from analysis.checks.cases import PRICE, Case, cases, rescaled, using
+from analysis.checks.cases import PRICE, cases, rescaled
+from analysis.checks.optima import check_upper_bounds
 
 _SCALES = 2.0**-7, 2.0**7  # powers of 2 leave even the rounding as it was
+_TRIED_UNDER_EACH_KEY = ("relays", "strong interference", "node limits")
 
 
-def units_note(ask: Ask, answered: Mapping[str, tuple[Case, list[Answer]]]) -> dict[str, str]:
-    """Whether each case gets the same powers, and rescaled rates, when packets are rescaled."""
-    for name, (case, usual) in answered.items():
+def units_note(ask: Ask, needs: tuple[str, ...], answered: Mapping[str, list[Answer]]) -> dict[str, str]:
+    """A note, unless each case gets the same powers, and rescaled rates, when packets are rescaled."""
+    for name, usual in answered.items():
         for scale in _SCALES:
             try:
-                pairs = zip(usual, ask(rescaled(case, scale)), strict=True)
-                same = all(np.allclose(a.granted * [[1], [scale]], b.granted, 1e-6, 1e-30) for a, b in pairs)
+                pairs = zip(usual, ask(rescaled(cases(needs)[name], scale)), strict=True)
+                same = all(first.matches(second, rtol=1e-6, rate_factor=scale) for first, second in pairs)
             except Fault:
                 same = False
             if not same:
@@ -29,26 +31,25 @@ def units_note(ask: Ask, answered: Mapping[str, tuple[Case, list[Answer]]]) -> d
     return {}
 
 
-def key_notes(ask: Ask, needs: Collection[str], keys: Collection[str]) -> dict[str, str]:
-    """Those of `keys` that the policy does not honour, each with the mend."""
-    faults = {key: _fault(ask, needs, key) for key in keys}
-    return {
-        key: f'Under {key}: {fault}\nHonour that key, or give the class refuses = ("{key}",).'
-        for key, fault in faults.items()
-        if fault
-    }
-
-
-def _fault(ask: Ask, needs: Collection[str], key: str) -> str | None:
-    for case in cases()["relays"], cases()["strong interference"]:
+def key_notes(ask: Ask, needs: tuple[str, ...], keys: Iterable[str]) -> dict[str, str]:
+    """A note for each of `keys` that the policy does not honour, which says what to mend."""
+    notes = {}
+    for key in keys:
         try:
-            answers = ask(using(case, [*needs, key]))
-            pairs = zip(answers, ask(using(case, needs)), strict=True)
+            for name in _TRIED_UNDER_EACH_KEY:
+                if name in cases((*needs, key)):
+                    _try_key(ask, needs, key, name)
         except Fault as fault:
-            return str(fault)
-        blind = key == PRICE and all(np.array_equal(a.granted, b.granted) for a, b in pairs)
-        if blind and any(answer.objective < 0 for answer in answers):
-            return (
+            notes[key] = f'Under {key}: {fault}\nHonour that key, or give the class refuses = ("{key}",).'
+    return notes
+
+
+def _try_key(ask: Ask, needs: tuple[str, ...], key: str, name: str) -> None:
+    answers = ask(cases((*needs, key))[name])
+    check_upper_bounds(answers, name, (*needs, key))
+    if key == PRICE and any(answer.objective < 0 for answer in answers):
+        pairs = zip(answers, ask(cases(needs)[name]), strict=True)
+        if all(np.array_equal(priced.power_w, free.power_w) for priced, free in pairs):
+            raise Fault(
                 "the powers did not change, though they cost more than they earn. Read problem.power_price."
             )
-    return None

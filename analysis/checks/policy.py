@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Mapping
-from functools import cache, partial
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,22 +11,48 @@ import pandas as pd
 
 import netsim
 from analysis.checks.asking import Answer, Ask, Fault, answers_to
-from analysis.checks.cases import CHANGED_GAINS, CONFLICTS, KEYS, Case, cases, problems, using
+from analysis.checks.cases import CHANGED_GAINS, KEYS, Case, cases, problems
 from analysis.checks.notes import key_notes, units_note
+from analysis.checks.optima import best_objectives, check_upper_bounds
 from netsim import plugins
-from netsim.config.features import declared
+from netsim.config.features import check_problem, declared
 from netsim.engine.simulation import PolicyLike
 
 _ROUNDING = 1e-9
 
 
 def check_policy(policy: PolicyLike, *, options: Mapping[str, Any] | None = None) -> pd.DataFrame:
-    """Try a policy on small, hard problems, and raise a `PolicyError` that names each fault and its mend.
+    """Try a policy on small, hard problems, and raise a `PolicyError` that names each fault and its remedy.
 
-    Returns a row for each `case`: the `share_of_optimum` reached, the median seconds a call (`solve_s`),
-    and whether the policy said that it `converged`. None of these three can fail the check.
-    It warns if the powers depend on `rate_scale`. `attrs["notes"]` has that, and each scenario key that the
-    policy neither honours nor refuses.
+    The problems have at most four nodes. They find faults, and say little of how much traffic a policy can
+    carry: `max_stable_rate` measures that.
+
+    Parameters
+    ----------
+    policy : str, Policy subclass or Policy
+        A name, `file.py:Class`, a class or an object.
+    options : dict, optional
+        The keywords of its constructor.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `case`: the `share_of_optimum` reached, the median seconds a call (`solve_s`), and
+        whether the policy said that it `converged`. None of these three can fail the check.
+        `attrs["notes"]` has a note for each scenario key, such as `network.bands`, that the policy neither
+        honours nor refuses.
+
+    Warns
+    -----
+    NetsimWarning
+        If the powers depend on the unit of packets, `network.rate_scale`.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> table = analysis.check_policy("batch-sa").set_index("case")
+    >>> round(float(table.loc["one link", "share_of_optimum"]), 2)
+    1.0
     """
     table = examine(policy, options or {})
     if text := failures(table):
@@ -36,32 +63,44 @@ def check_policy(policy: PolicyLike, *, options: Mapping[str, Any] | None = None
 
 
 def examine(policy: PolicyLike, options: Mapping[str, Any]) -> pd.DataFrame:
-    """The table of `check_policy`, with each case's `failure` or nothing."""
+    """The table of `check_policy`, with each case's `failure` or nothing.
+
+    `attrs["honoured"]` lists the keys under which the policy was tried too, and found sound.
+    """
     ask = partial(answers_to, policy, options)
     fresh = plugins.create("policy", policy, options)
-    needs, refuses = (
-        tuple(key for key in KEYS if key in declared(fresh, kind)) for kind in ("needs", "refuses")
-    )
-    posed = {name: using(case, needs) for name, case in cases().items()}
+    needs = tuple(key for key in KEYS if key in declared(fresh, "needs"))
     rows: dict[str, dict[str, Any]] = {}
-    first: dict[str, list[Answer]] = {}
-    # The second pass goes backwards, so that state which outlives a policy object comes from another case.
-    for name in [*cases(), *reversed(cases())]:
+    first_answers: dict[str, list[Answer]] = {}
+    for name, case in cases(needs).items():
         try:
-            if name not in first and name not in rows:
-                first[name] = ask(posed[name])
-            elif name not in rows:
-                rows[name] = _judged(name, needs, first[name], ask)
+            first_answers[name] = ask(case)
+        except Fault as fault:
+            rows[name] = {"failure": str(fault)}
+    # The second pass goes backwards, so that state which outlives a policy object comes from another case.
+    for name in reversed(first_answers):
+        try:
+            rows[name] = _second_pass(name, needs, first_answers[name], ask)
         except Fault as fault:
             rows[name] = {"failure": str(fault)}
     columns = ["case", "share_of_optimum", "solve_s", "converged", "failure"]
-    table = pd.DataFrame([{"case": name, **rows[name]} for name in cases()], columns=columns)
-    sound = [name for name in cases() if "failure" not in rows[name]]
-    notes = units_note(ask, {name: (posed[name], first[name]) for name in sound})
-    if len(sound) == len(rows):
-        notes |= key_notes(ask, needs, [key for key in KEYS if key not in needs + refuses])
-    table.attrs["notes"] = notes
+    table = pd.DataFrame([{"case": name, **rows[name]} for name in cases(needs)], columns=columns)
+    passed = {name: answers for name, answers in first_answers.items() if "failure" not in rows[name]}
+    keys = _other_keys(fresh, needs) if len(passed) == len(rows) else []
+    notes = units_note(ask, needs, passed) | key_notes(ask, needs, keys)
+    table.attrs = {"notes": notes, "honoured": [key for key in keys if key not in notes]}
     return table
+
+
+def _other_keys(policy: netsim.Policy, needs: tuple[str, ...]) -> list[str]:
+    """The keys that the policy does not need, and under which the engine would let it run."""
+    accepted = []
+    for key in KEYS:
+        if key not in needs and (case := cases((*needs, key)).get("relays")):
+            with suppress(netsim.InputError):
+                check_problem(next(problems(case)), "", policy)
+                accepted.append(key)
+    return accepted
 
 
 def failures(table: pd.DataFrame) -> str:
@@ -70,22 +109,19 @@ def failures(table: pd.DataFrame) -> str:
     return "\n\n".join(f"Failed on {', '.join(names)}:\n{failure}" for failure, names in groups)
 
 
-def _judged(name: str, needs: tuple[str, ...], first: list[Answer], ask: Ask) -> dict[str, Any]:
-    again = ask(case := using(cases()[name], needs))
-    if not _same(first, again):
+def _second_pass(name: str, needs: tuple[str, ...], first: list[Answer], ask: Ask) -> dict[str, Any]:
+    """Put a case to another fresh policy, make the checks that compare answers, and return the case's row."""
+    case = cases(needs)[name]
+    again = ask(case)
+    if not all(a.matches(b, rtol=_ROUNDING) for a, b in zip(first, again, strict=True)):
         raise Fault(
             "Two fresh policies gave different answers to the same problems and seed. Draw random numbers "
             "from problem.rng only, and keep state on self, set in __init__, not in the class or the module."
         )
     if name == CHANGED_GAINS:
         _check_gains_are_read(case, again, ask)
-    best = np.maximum(_optima(name, needs), [answer.objective for answer in again])
-    for answer, reached in zip(again, best, strict=True):
-        if answer.upper_bound < reached * (1 - 1e-6):
-            raise Fault(
-                f"info gives the upper_bound {answer.upper_bound:.6g}, yet some powers reach {reached:.6g}. "
-                "That key is for proven bounds: give an estimate another name."
-            )
+    check_upper_bounds(again, name, needs)
+    best = best_objectives(again, name, needs)
     shares = [answer.objective / most for answer, most in zip(again, best, strict=True) if most > 0]
     return {
         "share_of_optimum": np.mean(shares),
@@ -97,23 +133,9 @@ def _judged(name: str, needs: tuple[str, ...], first: list[Answer], ask: Ask) ->
 def _check_gains_are_read(case: Case, changed: list[Answer], ask: Ask) -> None:
     """A policy may ignore the gains, or be slow to follow them. It may not stay with those of slot 0."""
     unchanged, fresh = ask([case[0]] * len(case)), ask(case[1:])
-    same_powers = all(
-        np.array_equal(a.granted[0], b.granted[0]) for a, b in zip(changed, unchanged, strict=True)
-    )
+    same_powers = all(np.array_equal(a.power_w, b.power_w) for a, b in zip(changed, unchanged, strict=True))
     if same_powers and sum(a.objective for a in changed[1:]) < 0.1 * sum(a.objective for a in fresh[:-1]) > 0:
         raise Fault(
             "After the gains changed, the powers stayed those for the old gains, far worse than a fresh "
-            "policy's. Read problem.gain in every slot, and renew whatever you keep that depends on it."
+            "policy's. Read problem.gain or problem.link_gain() in every slot, and renew what you keep of it."
         )
-
-
-def _same(first: list[Answer], second: list[Answer]) -> bool:
-    pairs = zip(first, second, strict=True)
-    return all(np.allclose(a.granted, b.granted, rtol=_ROUNDING, atol=0) for a, b in pairs)
-
-
-@cache
-def _optima(name: str, needs: tuple[str, ...]) -> list[float]:
-    """Proven, except for a policy that needs steps or a price: there it is `portfolio`'s answer."""
-    best = "max-weight" if CONFLICTS in needs else "portfolio" if needs else "optimal"
-    return [netsim.solve(problem, best).objective for problem in problems(using(cases()[name], needs))]

@@ -71,7 +71,7 @@ class Fingerprints:
             found = attrgetter(value.__qualname__)(sys.modules[home])
             if found is value and not home.startswith(("__main__", USER_FILE)):
                 if isinstance(value, type) and issubclass(
-                    value, netsim.Policy | netsim.Channel | netsim.WeightRule
+                    value, netsim.Policy | netsim.Channel | netsim.WeightRule | netsim.Arrivals
                 ):
                     self.follow(value)
                 self.imports.add_module(home)

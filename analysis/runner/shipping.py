@@ -14,12 +14,12 @@ import cloudpickle
 import netsim
 from analysis.runner.digests import ENGINE, digest, engine_digest, syntax_digest, text_digest
 from analysis.runner.fingerprint import USER_FILE, Fingerprints
-from analysis.runner.warm_up import WarmUp
+from analysis.runner.warm_up import WarmUp, built_in
 from netsim import plugins
 from netsim.config.fields import plain
 from netsim.config.scenario import input_files, name_of
 
-CODE_KEYS = ("policy", "options", "weights", "weight_options", "channel")
+_CODE_KEYS = ("policy", "options", "weights", "weight_options", "channel")
 
 
 class Shipment(NamedTuple):
@@ -58,25 +58,29 @@ class Packer:
         keys["weights"] = _resolved("weight rule", scenario.weights)
         if scenario.channel:
             keys["channel"]["model"] = _resolved("channel model", scenario.channel.model)
+        arrivals = {}
+        for index, flow in enumerate(keys["flows"]):
+            if "arrivals" in flow:
+                flow["arrivals"] = _resolved("arrival process", flow["arrivals"])
+            arrivals |= _prefixed(f"flows.{index}.", _users_arrivals(flow))
         rules = {"weights": keys["weights"]} | _prefixed("weight_options.", scenario.weight_options)
         try:
-            setup, common = self.examine(rules | _prefixed("channel.", keys.get("channel", {})))
+            setup, common = self.examine(rules | _prefixed("channel.", keys.get("channel", {})) | arrivals)
             policy, own = self.examine(
                 {"the policy": keys["policy"]} | _prefixed("the option ", scenario.options)
             )
             pickled = _pickled((name_of(scenario), keys, common.named | own.named))
         except (pickle.PicklingError, TypeError, RecursionError) as error:
             raise netsim.InputError(
-                f"Cannot send policy {plugins.label('policy', scenario.policy)!r}, or the weight rule or "
-                f"channel model, to a worker: {error}. Create that object in __init__, or move the class "
+                f"Cannot send policy {plugins.label('policy', scenario.policy)!r}, or another of the "
+                f"plug-ins, to a worker: {error}. Create that object in __init__, or move the class "
                 "to a file and name it as file.py:Class."
             ) from None
         # A data file counts by its name and content, wherever it lies.
-        paths = sorted(
-            path for key, path in input_files(scenario).items() if key.split(".")[0] not in CODE_KEYS
-        )
+        paths = sorted(path for key, path in input_files(scenario).items() if not _names_code(key))
         contents = {path: f"{Path(path).name} {self._sha256(path)}" for path in paths}
-        rest = {key: value for key, value in keys.items() if key not in (*CODE_KEYS, "network", "seed")}
+        rest = {key: value for key, value in keys.items() if key not in (*_CODE_KEYS, "network", "seed")}
+        rest["flows"] = [{k: v for k, v in f.items() if k not in _users_arrivals(f)} for f in keys["flows"]]
         rest = replace_strings(rest | _prefixed("network.", keys["network"]), contents)
         files = {f"the file {Path(path).name}": self._sha256(path) for path in paths}
         self.warm_up.add(scenario)
@@ -110,6 +114,23 @@ def replace_strings(value: Any, changes: Mapping[str, str]) -> Any:
     if isinstance(value, list) and changes:
         return [replace_strings(item, changes) for item in value]
     return changes.get(value, value) if isinstance(value, str) else value
+
+
+def _names_code(key: str) -> bool:
+    return key.partition(".")[0] in _CODE_KEYS or key.endswith(".arrivals")
+
+
+def _users_arrivals(flow: Mapping[str, Any]) -> dict[str, Any]:
+    """A flow's arrival process and its options, if they must be digested as a plug-in is.
+
+    Our own processes are part of the engine's digest. Their names stay among the flow's plain keys, which is
+    where stored sweeps have them.
+    """
+    if "arrivals" not in flow or (
+        isinstance(flow["arrivals"], str) and built_in("arrival process", flow["arrivals"])
+    ):
+        return {}
+    return {key: flow[key] for key in ("arrivals", "arrival_options") if key in flow}
 
 
 def _prefixed(prefix: str, values: Mapping[str, Any]) -> dict[str, Any]:

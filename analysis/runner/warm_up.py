@@ -23,7 +23,7 @@ class WarmUp:
         self._mixes: dict[str, dict[str, Any]] = {}
 
     def add(self, scenario: netsim.Scenario) -> None:
-        network, policy = scenario.network, _built_in("policy", scenario.policy)
+        network, policy = scenario.network, built_in("policy", scenario.policy)
         steps = [[0, 1], [10, 2]] if network.rate_table or network.rate_table_bps else None
         mix = {
             "network": _TINY_NETWORK | {"interference": network.interference, "rate_table": steps},
@@ -31,7 +31,7 @@ class WarmUp:
             "queues": scenario.queues,
             "link_sharing": scenario.link_sharing,
         }
-        if weights := _built_in("weight rule", scenario.weights):
+        if weights := built_in("weight rule", scenario.weights):
             mix["weights"] = weights
         self._mixes[repr(mix)] = mix
 
@@ -42,7 +42,7 @@ class WarmUp:
                 netsim.run(netsim.Scenario(flows=_TINY_FLOWS, slots=_SLOTS, **mix))
 
 
-def _built_in(kind: plugins.Kind, spec: Any) -> Any:
+def built_in(kind: plugins.Kind, spec: Any) -> Any:
     """The plug-in if it is one of ours, or else None."""
     plugin = plugins.resolve(kind, spec)
     plugin = plugin if hasattr(plugin, "__qualname__") else type(plugin)

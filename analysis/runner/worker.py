@@ -26,7 +26,7 @@ import netsim
 from analysis.runner.digests import ENGINE, engine_digest, file_digest, text_digest
 from analysis.runner.imports import is_library
 from analysis.runner.records import Outcome
-from analysis.runner.shipping import CODE_KEYS, Shipment, replace_strings
+from analysis.runner.shipping import Shipment, replace_strings
 from netsim import plugins, progress
 from netsim.config.fields import plain
 from netsim.config.scenario import named
@@ -92,7 +92,9 @@ def run(job: Job, parent: int, folder: str) -> Outcome:
             with _unpacked(job.shipment, copies) as scenario:
                 result = plain(dict(job.measure(scenario)))
             outcome = {"result": result, "solve_s": result.get("solve_s")}
-        except BaseException as error:  # a policy's sys.exit too
+        except (
+            BaseException
+        ) as error:  # a policy's sys.exit too, and a SIGTERM, after which it is tried again
             notes = "".join(f" ({note})" for note in getattr(error, "__notes__", ()))
             outcome = {"error": as_on_client(f"{type(error).__name__}: {error}{notes}")}
             if not isinstance(error, netsim.InputError | netsim.PolicyError | MemoryError):
@@ -125,9 +127,7 @@ def _unpacked(shipment: Shipment, copies: Path) -> Iterator[netsim.Scenario]:
             plugins.registered[kind][word] = plugin
         data = {path: data_at(path) for path in shipment.data}
         specs = {spec: code_at(full) for spec, full in shipment.file_specs.items()}
-        keys = {
-            key: replace_strings(value, specs if key in CODE_KEYS else data) for key, value in keys.items()
-        }
+        keys = replace_strings(keys, data | specs)
         yield named(netsim.Scenario(**keys), name)
     finally:
         sys.meta_path.remove(finder)

@@ -20,8 +20,9 @@ def check_policy(
     with common.output(as_json) as emit:
         table = examine(policy, dict(common.pairs(option)))
         text, cases, notes = failures(table), records(table), table.attrs["notes"]
+        honoured = table.attrs["honoured"]
         if as_json:
-            emit({"passed": not text, "cases": cases, "notes": notes})
+            emit({"passed": not text, "cases": cases, "notes": notes, "honoured": honoured})
         else:
             show_table(
                 {
@@ -36,8 +37,15 @@ def check_policy(
                 }
                 for case in cases
             )
+            if honoured:
+                print(f"\nIt was tried under each of these keys too, with no fault: {', '.join(honoured)}.")
             for note in notes.values():
                 print(f"\nNote: {note}")
             print(f"\n{text or f'{policy} passed.'}")
+            print(
+                "\nThese problems are tiny: at most four nodes, for a few slots. A policy that is near the "
+                "optimum here may still carry little traffic. To measure that, run:\n"
+                f"  netsim max-rate SCENARIO --policy {policy} --capacity"
+            )
     if text:
         raise typer.Exit(1)

@@ -14,7 +14,10 @@ from netsim.display import show_table
 
 def study(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="biased-backpressure, device-to-device or distributed.")
+        str,
+        typer.Argument(
+            metavar="NAME", help="biased-backpressure, device-to-device, distributed or multi-band."
+        ),
     ],
     policy: common.PolicyNames = None,
     option: common.Options = None,

@@ -10,7 +10,7 @@ from netsim.errors import InputError, suggest
 if TYPE_CHECKING:
     from scenarios.studies.study import Study
 
-NAMES = ("biased-backpressure", "device-to-device", "distributed")
+NAMES = ("biased-backpressure", "device-to-device", "distributed", "multi-band")
 
 
 def load(name: str) -> "Study":

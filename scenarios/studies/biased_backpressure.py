@@ -21,23 +21,17 @@ _DENSITY = 8 / np.pi  # nodes in a unit of area; a link is at most 1 long
 _LINK_RATES, _FLOW_RATES, _FLOWS_PERCENT = (10, 42), (0.2, 1.0), (30, 49)
 _DEVIATION = 2  # of a link's rate from slot to slot
 _BURST, _BURST_SLOTS = 33, 30  # a bursty flow offers this many times its rate for so long, and then nothing
-_RADIO = {"noise_w": 1e-3, "max_link_power_w": 1, "spreading_gain": 1, "rate_scale": 10}
-
-
-def _gain(rate: Floats) -> Floats:
-    """The gain that gives this rate. A channel model can vary gains, but not `link_rates`."""
-    return _RADIO["noise_w"] * np.expm1(rate / _RADIO["rate_scale"])
 
 
 class VaryingRates(netsim.Channel):
     """Each slot, a link's rate is a whole number, normal about its mean, and the same both ways."""
 
-    def gain(self, network: netsim.Network, slot: int, rng: np.random.Generator) -> Floats:
-        forward = network.tx < network.rx
-        tx, rx, gain = network.tx[forward], network.rx[forward], np.zeros_like(network.gain)
-        rate = network.capacity_alone[forward] + _DEVIATION * rng.standard_normal(len(tx)).clip(-3, 3)
-        gain[tx, rx] = gain[rx, tx] = _gain(rate.round())
-        return gain
+    def rates(self, network: netsim.Network, slot: int, rng: np.random.Generator) -> Floats:
+        forward, nodes = network.tx < network.rx, len(network.ids)
+        tx, rx, rate = network.tx[forward], network.rx[forward], np.zeros((nodes, nodes))
+        deviation = _DEVIATION * rng.standard_normal(len(tx)).clip(-3, 3)
+        rate[tx, rx] = rate[rx, tx] = (network.capacity_alone[forward] + deviation).round()
+        return np.asarray(rate[network.tx, network.rx])
 
 
 def network(traffic: str, nodes: int | None, seed: int) -> netsim.Scenario:
@@ -54,6 +48,7 @@ def network(traffic: str, nodes: int | None, seed: int) -> netsim.Scenario:
             break
     linked, rate = np.triu(near, 1), np.zeros((nodes, nodes))
     rate[linked] = rng.uniform(*_LINK_RATES, linked.sum())
+    rate += rate.T
     count = round(nodes * rng.integers(*_FLOWS_PERCENT, endpoint=True) / 100)
     ends = (rng.permutation(nodes)[: 2 * count].reshape(count, 2) + 1).tolist()
     flows: list[dict[str, Any]] = [
@@ -63,8 +58,9 @@ def network(traffic: str, nodes: int | None, seed: int) -> netsim.Scenario:
     for flow in flows[1:] if traffic == "mixed" else ():  # the first streams, so that there is one to measure
         if rng.random() < 0.5:
             flow["rate"] = [[0, _BURST * flow["rate"]], [_BURST_SLOTS, 0]]
+    link_rates = [[tx + 1, rx + 1, rate[tx, rx]] for tx, rx in np.argwhere(rate).tolist()]
     return netsim.Scenario(
-        network={"interference": "node", "gains": _gain(rate + rate.T), "links": "listed"} | _RADIO,
+        network={"interference": "node", "ids": range(1, nodes + 1), "link_rates": link_rates},
         channel={"model": VaryingRates},
         flows=flows,
         policy="greedy",
@@ -99,7 +95,7 @@ def measure(scenario: netsim.Scenario) -> dict[str, float]:
 
 
 def _compare(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each run's latency over that of their bias on the same layout, which removes the variation between layouts."""
+    """Each run's latency over that of their bias on the same layout, which varies far less than either."""
     theirs = runs["latency"].where(runs["row"] == "their bias")
     same_layout = theirs.groupby([runs["nodes"], runs["seed"]], dropna=False).transform("max")
     return runs.assign(over_their_bias=runs["latency"] / same_layout)

@@ -38,9 +38,9 @@ def sorts_in_place(problem):
 
 
 def unlocks_the_gains(problem):
-    problem.gain.setflags(write=True)
-    np.fill_diagonal(problem.gain, 0)
-    problem.gain.setflags(write=False)
+    problem.network.band_gain.setflags(write=True)
+    np.fill_diagonal(problem.network.band_gain[0], 0)
+    problem.network.band_gain.setflags(write=False)
     return heaviest(problem)
 
 
@@ -119,7 +119,7 @@ def test_the_share_on_one_link_is_the_ratio_of_capacities():
         (policy_of(unlocks_the_gains), "changed the problem's gain.*work on a copy"),
         (policy_of(lambda p: heaviest(p, np.random.default_rng().random())), "from problem.rng only"),
         (SharesItsTurns, "keep state on self"),
-        (BestAlone(renew=10**9), "^Failed on changed gains:.*Read problem.gain in every slot"),
+        (BestAlone(renew=10**9), "^Failed on changed gains:.*Read problem.gain or .* in every slot"),
         (BestAlone(renew=10**9, with_rates=True), "^Failed on changed gains:.*Give rates from 0"),
         (
             policy_of(
@@ -146,7 +146,8 @@ def test_the_command_passes_options_and_exits_1_on_a_fault(tmp_path, capsys):
     )
     command = ["check-policy", f"{tmp_path / 'mine.py'}:Even"]
     assert main([*command, "--option", "share=0.2"]) == 0
-    assert "passed" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "passed" in printed and "tiny" in printed and f"max-rate SCENARIO --policy {command[1]}" in printed
     assert main(command) == 1
     assert "Scale down" in capsys.readouterr().out
     assert main([*command, "--json"]) == 1
@@ -169,7 +170,7 @@ def test_a_policy_that_depends_on_units_is_told_so():
 def test_a_key_that_is_neither_honoured_nor_refused_is_noted_and_fails_nothing():
     everyone = policy_of(lambda problem: 0.2 * problem.max_power_w * (problem.weight > 0))
     notes = analysis.check_policy(everyone).attrs["notes"]
-    assert list(notes) == ["power_price", "network.interference"]
+    assert list(notes) == ["power_price", "network.interference", "network.bands"]  # 6 links share a limit
     assert all(f'refuses = ("{key}",)' in note for key, note in notes.items())
     everyone.refuses = tuple(notes)
     assert analysis.check_policy(everyone).attrs["notes"] == {}
@@ -180,3 +181,29 @@ def test_a_policy_that_needs_a_conflict_graph_is_checked_on_one():
     everyone.needs = ("network.interference",)
     with pytest.raises(netsim.PolicyError, match="conflict"):
         analysis.check_policy(everyone)
+
+
+def test_a_policy_that_reads_gain_is_sent_to_link_gain_and_one_that_does_not_passes_under_the_new_keys():
+    table = analysis.check_policy(BestAlone)
+    assert all("link_gain()" in table.attrs["notes"][key] for key in ("network.bands", "network.antenna"))
+    assert "network.duplex" in table.attrs["honoured"]
+    honoured = analysis.check_policy(policy_of(heaviest)).attrs["honoured"]
+    assert {"network.bands", "network.duplex", "network.antenna"} <= set(honoured)
+    assert "network.one_band_per_link" not in honoured  # which the engine refuses unless it is declared
+
+
+def test_a_policy_that_needs_bands_is_checked_on_them_and_a_false_claim_is_noted():
+    def both_bands(problem):
+        assert problem.network.bands == 2
+        return (
+            0.5
+            * problem.max_power_w
+            * (problem.network.pair == problem.network.pair[problem.weight.argmax()])
+        )
+
+    policy = policy_of(both_bands)
+    policy.needs, policy.honours = ("network.bands",), ("network.one_band_per_link",)
+    table = analysis.check_policy(policy).set_index("case")
+    snr = 5 * 50.0**-4 / 1e-12
+    assert table.loc["one link", "share_of_optimum"] == pytest.approx(np.log1p(snr / 2) / np.log1p(snr))
+    assert "were both given power" in table.attrs["notes"]["network.one_band_per_link"]

@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -46,9 +45,9 @@ def test_their_networks_follow_their_recipe():
 def test_their_link_rates_vary_by_slot_in_whole_packets_and_alike_both_ways():
     network = netsim.Simulation(biased_backpressure.network("streaming", 30, 0)).network
     model, rng = biased_backpressure.VaryingRates(), np.random.default_rng(0)
-    gains = [model.gain(network, slot, rng) for slot in range(200)]
-    rates = np.array([replace(network, gain=gain).capacity_alone for gain in gains])
-    assert all((gain == gain.T).all() for gain in gains) and rates == pytest.approx(rates.round())
+    rates = np.array([model.rates(network, slot, rng) for slot in range(200)])
+    reverse = np.lexsort((network.tx, network.rx))
+    assert (rates == rates[:, reverse]).all() and (rates == rates.round()).all()
     assert rates.mean(axis=0) == pytest.approx(network.capacity_alone, abs=0.6)
     assert rates.std(axis=0).mean() == pytest.approx(2, rel=0.03)
 
@@ -59,7 +58,7 @@ def test_mixed_traffic_bursts_in_half_the_flows_and_weighs_sizes_by_their_nodes(
     bursts = [rate for rate in rates if isinstance(rate, tuple)]
     assert len(bursts) / len(rates) == pytest.approx(0.5, abs=0.05)
     assert all(6.6 <= first[1] <= 33 and last == (30, 0) for first, last in bursts)
-    mean_nodes = np.mean([len(scenario.network.gains) for scenario in layouts])
+    mean_nodes = np.mean([len(scenario.network.ids) for scenario in layouts])
     assert mean_nodes == pytest.approx(77.7, abs=8)  # the sum of n² over that of n; 65 if all were alike
 
 

@@ -17,7 +17,7 @@ import netsim
 from analysis.runner.cases import Case, run_cases
 from analysis.runner.shipping import Packer
 from netsim.cli import main
-from support import chain
+from support import FullPower, chain
 
 PAIR = netsim.Scenario(
     network={"positions": [[0, 0], [30, 0]]},
@@ -235,3 +235,36 @@ def test_warming_up_runs_each_built_in_mix_once_and_none_of_a_users_code(project
     packer.warm_up.run()
     assert [trace.meta["policy"] for trace in ran] == ["_HeaviestLink", "AdaptiveSA", "AdaptiveSA"]
     assert all(trace.summary()["delivered"] > 0 for trace in ran) and project.runs_started() == 0
+
+
+def test_a_users_arrivals_travel_by_file_or_class_and_their_code_is_an_input(project):
+    class Thrice(netsim.Arrivals):
+        def draw(self, mean, slot, rng):
+            return 3 * mean
+
+    source = "import netsim\nclass Times(netsim.Arrivals):\n    def __init__(self, by): self.by = by\n"
+    Path("times.py").write_text(source + "    def draw(self, mean, slot, rng): return self.by * mean\n")
+    flow = {"source": 1, "destination": 2, "rate": 1.0}
+    flows = [flow | {"arrivals": "times.py:Times", "arrival_options": {"by": 2}}, flow | {"arrivals": Thrice}]
+    scenario = PAIR.replace(flows=flows, slots=10, policy=FullPower)
+    assert analysis.sweep(scenario, out="out", jobs=1)["arrived"].item() == 50
+    with pytest.raises(netsim.InputError, match=r"What differs: flows\.0\.arrival_options\."):
+        analysis.sweep(scenario.replace({"flows.0.arrival_options.by": 4}), out="out")
+    project.edit("times.py", "* mean", "+ mean")
+    with pytest.raises(netsim.InputError, match=r"What differs: the file times\.py\."):
+        analysis.sweep(scenario, out="out")
+
+
+def test_bands_duplex_and_beams_can_be_swept():
+    settings = {
+        "network.bands": [1, 3],
+        "network.antenna.gain_dbi": [0, 5],
+        "network.duplex": ["half", "per-band"],
+    }
+    scenario = PAIR.replace({"network.antenna": {"beamwidth_deg": 20}}, slots=20)
+    table = analysis.sweep(scenario, FullPower, rates=1000, settings=settings, jobs=1)
+    snr = 5 * 30.0**-4 / 1e-12 * 10 ** (2 * table["network.antenna.gain_dbi"] / 10)
+    assert len(table) == 8
+    assert table["delivered"].tolist() == pytest.approx(
+        (19 * table["network.bands"] * np.log1p(snr)).tolist()
+    )
