@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import netsim
 from analysis.figures import style
-from scenarios.studies.study import ANY_NUMBER, NOT_NEGATIVE, SHARE, Row, Size, Study, error_bars
+from scenarios.studies.study import ANY_NUMBER, NOT_NEGATIVE, SHARE, Row, Size, Study, error_bars, timed_solve
 
 _SIDE_M, _APART_M = 1000.0, (2.0, 65.0)
 _ANTENNA_GAIN_DB = 2.5  # on direct links only
@@ -53,8 +53,8 @@ def problem_of(scenario: netsim.Scenario) -> netsim.Problem:
 def measure(scenario: netsim.Scenario) -> dict[str, float]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*did not converge", netsim.NetsimWarning)  # it has a column
-        solution = netsim.solve(problem_of(scenario), scenario.policy, options=scenario.options)
-    return {"sum_rate": solution.objective, "ms": 1e3 * solution.solve_s, "converged": solution.converged}
+        solution, ms = timed_solve(problem_of(scenario), scenario)
+    return {"sum_rate": solution.objective, "ms": ms, "converged": solution.converged}
 
 
 def _compare(runs: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """Band and power allocation in a cellular network, after Nasir and Guo (arXiv 2012.10682), Table I."""
 
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,7 +8,7 @@ from scipy.special import j0
 import netsim
 from analysis.figures import style
 from netsim.toolkit import Floats
-from scenarios.studies.study import NOT_NEGATIVE, Row, Size, Study, error_bars
+from scenarios.studies.study import NOT_NEGATIVE, Row, Size, Study, error_bars, timed_solve
 
 SITES_APART_M, NEAREST_M = 800.0, 35.0
 _LOSS_AT_1_KM_DB, _LOSS_EXPONENT = 128.1, 3.76
@@ -113,12 +112,12 @@ def problem_of(scenario: netsim.Scenario) -> netsim.Problem:
 def measure(scenario: netsim.Scenario) -> dict[str, float]:
     """The mean `rate` of a link, and `rate_late`, which the same powers give on the next slot's gains."""
     now, next_slot = _two_slots(scenario)
-    solution = netsim.solve(now, scenario.policy, options=scenario.options)
+    solution, ms = timed_solve(now, scenario)
     links = len(scenario.network.links)
     return {
         "rate": solution.objective / links,
         "rate_late": next_slot.objective(solution.power_w) / links,
-        "ms": 1e3 * solution.solve_s,
+        "ms": ms,
     }
 
 

@@ -1,5 +1,6 @@
 """What a study is made of, and how its runs become one table."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from scipy.special import stdtrit
 
 import netsim
+from netsim.engine.solving import Solution
 
 # The values that a metric can take.
 NOT_NEGATIVE, SHARE, ANY_NUMBER = (0.0, np.inf), (0.0, 1.0), (-np.inf, np.inf)
@@ -89,6 +91,14 @@ class Study:
             low, high = np.clip([mean - half_width, mean + half_width], *possible).tolist()
             line |= {metric: mean, f"{metric}_low": low, f"{metric}_high": high}
         return line | {f"{metric}_median": runs[metric].median(skipna=False) for metric in self.medians}
+
+
+def timed_solve(problem: netsim.Problem, scenario: netsim.Scenario) -> tuple[Solution, float]:
+    """A fresh policy's solution, and its milliseconds without compiling or waiting for a busy core."""
+    started_s = time.process_time()
+    solution = netsim.solve(problem, scenario.policy, options=scenario.options)
+    # `solve_s` leaves out the compiling, and the processor's time leaves out the waiting.
+    return solution, 1e3 * min(solution.solve_s, time.process_time() - started_s)
 
 
 def _mean_and_half_width(values: np.ndarray) -> tuple[float, float]:
