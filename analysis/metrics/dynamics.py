@@ -12,12 +12,12 @@ from analysis.metrics import reading, series
 from netsim import InputError, Trace
 from netsim.arrays import Floats, Ints
 
-_LOOK_BACK = 600  # slots
-_QUEUES = 50  # the liveliest
-_MISMATCH = 0.05
-_STILL = 1e-3  # of the arrivals a slot
+_LOOK_BACK = 600  # a period is sought in at most this many slots,
+_QUEUES = 50  # and in this many queues, those that change most
+_MISMATCH = 0.05  # a lag is a period if it leaves this share of the mismatch of an unrelated lag
+_STILL = 1e-3  # of the arrivals a slot: backlogs that change by less are steady
 _MIN_SLOTS = 8
-_AVERAGE = 12
+_AVERAGE = 12  # slots over which backlogs are averaged, where they have no period
 _CELLS = 4_000_000  # of backlogs held at once; past this, a point is the mean of several slots
 
 
@@ -49,12 +49,24 @@ def settling_times(
     tolerance: float = 0.05,
     average: int | None = None,
 ) -> pd.DataFrame:
-    """A row for each switch: the slots until the queues stay at the levels that they hold before the next.
+    """Measure how long the queues take, after each switch, to reach the levels that they hold before the next.
 
-    `switches` are slots: by default 0, each step of a rate, and each failure and repair. Backlogs are means
-    over `average` slots, by default the period, or 12 without one. They have settled once their distances
-    from their final levels add up to under `tolerance` of the final total. NaN means that they still grow,
-    or that they do not settle in the first half of the stretch.
+    Parameters
+    ----------
+    trace : Trace
+    switches : list of int, optional
+        Slots. By default they are 0, each step of a rate, and each failure and repair.
+    tolerance : float, default 0.05
+        The queues have settled once their distances from their final levels add up to under this share of the
+        final total.
+    average : int, optional
+        Backlogs are means over this many slots. By default that is their period, or 12 without one.
+
+    Returns
+    -------
+    DataFrame
+        A row for each switch: `switch_slot`, the `slots` up to the next, `settling_slots` and `period_slots`.
+        The settling time is NaN if the queues still grow, or do not settle in the first half of those slots.
     """
     done = series.length(trace)
     if not isinstance(tolerance, Real) or not 0 < tolerance < 1:
@@ -116,6 +128,7 @@ def _admitted(trace: Trace, span: range) -> float:
 
 
 def switches_of(trace: Trace, most: int | None = None) -> list[int]:
+    """Slot 0, and the slots of the steps of rates, failures and repairs: all of them, or the first `most`."""
     keys, done = trace.meta["scenario"], series.length(trace)
     slots = {0, *(failure[end] or 0 for failure in keys["failures"] for end in ("from_slot", "to_slot"))}
     for flow in keys["flows"]:

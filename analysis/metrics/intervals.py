@@ -17,15 +17,36 @@ from netsim.config.scenario import AN_OBJECT
 
 _NOT_MEANS = ("dropped", "queued", "queued_share", "censored", "period_slots")
 _OPTIONAL = ("utility", "on_time", "messages")  # left out where a run has none
+_SHARES = ("dropped_share", "fairness", "demand_fairness", "outage", "on_time")  # they are at most 1
+_SIGNED = ("utility",)  # all other metrics are at least 0
+_SAME = 1e-6  # runs that differ by less than this share differ only by rounding
 
 
 def confidence_intervals(
     traces: Traces, *, warmup: int = 0, level: float = 0.95, batches: int = 20, by_flow: bool = False
 ) -> pd.DataFrame:
-    """Student's t intervals for the means of `run_metrics`, or of `flow_metrics`: a row for each metric.
+    """Give Student's t intervals for the means of `run_metrics`, or of `flow_metrics`.
 
     Runs that differ only in their seed are samples of one experiment. A run that stands alone is cut into
-    `batches`, and its interval is centred on its value over all of them.
+    `batches`, and its interval is centred on its value over all of them. An interval is cut off where its
+    metric ends: at 0, and for a share at 1.
+
+    Parameters
+    ----------
+    traces : Trace or list of Trace
+    warmup : int, default 0
+        The slots to leave out at the start of each run.
+    level : float, default 0.95
+        The chance that an interval holds the true mean.
+    batches : int, default 20
+    by_flow : bool, default False
+        Give intervals for each flow, and not for the whole run.
+
+    Returns
+    -------
+    DataFrame
+        A row for each experiment and metric, with its `mean`, `low` and `high`, whether it is `over` seeds or
+        batches, and the number of `samples`.
     """
     from scipy.special import stdtrit
 
@@ -46,15 +67,18 @@ def confidence_intervals(
             samples = _batches(runs[group[0]], warmup, batches, by_flow, list(map(str, metrics)))
         else:
             _warn_of_objects(runs[group[0]])
+            _warn_if_identical(name, samples)
         count = len(samples)
         error = np.sqrt(((samples - mean) ** 2).sum(axis=0) / (count - 1) / count)
         half = stdtrit(count - 1, (1 + level) / 2) * error
+        low = np.maximum(mean - half, np.where(np.isin(metrics, _SIGNED), -np.inf, 0.0))
+        high = np.minimum(mean + half, np.where(np.isin(metrics, _SHARES), np.maximum(mean, 1.0), np.inf))
         rows = first.loc[first.index.repeat(len(metrics)), ["policy", "rate", *["flow"] * by_flow]]
         rows.insert(0, "experiment", name)
         tables.append(
             rows.assign(
-                metric=metrics * len(first), mean=mean.ravel(), low=(mean - half).ravel(),
-                high=(mean + half).ravel(), over="seeds" if len(group) > 1 else "batches", samples=count,
+                metric=metrics * len(first), mean=mean.ravel(), low=low.ravel(),
+                high=high.ravel(), over="seeds" if len(group) > 1 else "batches", samples=count,
             )
         )  # fmt: skip
     warn_of_censoring(runs, frames, stacklevel=3)
@@ -83,7 +107,8 @@ def _experiments(traces: list[Trace]) -> list[list[int]]:
 
 def _warn_of_objects(trace: Trace) -> None:
     keys = trace.meta["scenario"]
-    for name in (keys["policy"], keys["weights"], (keys["channel"] or {}).get("model", "")):
+    plugins = [keys["policy"], keys["weights"], (keys["channel"] or {}).get("model", "")]
+    for name in dict.fromkeys(plugins + [entry["arrivals"] for entry in keys["flows"]]):
         if name.endswith(AN_OBJECT):
             warnings.warn(
                 f"The runs of {name} count as one experiment, but traces do not record how an object was "
@@ -91,6 +116,18 @@ def _warn_of_objects(trace: Trace) -> None:
                 NetsimWarning,
                 stacklevel=3,
             )
+
+
+def _warn_if_identical(experiment: str, samples: Floats) -> None:
+    """samples: (seeds, rows, metrics)"""
+    if np.allclose(samples, samples[0], rtol=_SAME, atol=0.0, equal_nan=True):
+        warnings.warn(
+            f"The seeds changed nothing in the {len(samples)} runs of {experiment}, so its intervals have no "
+            "width, and say nothing of other traffic or layouts. Give the seed something to draw: "
+            'arrivals = "poisson", a channel, or a random layout without a seed of its own.',
+            NetsimWarning,
+            stacklevel=3,
+        )
 
 
 def _batches(trace: Trace, warmup: int, batches: int, by_flow: bool, metrics: list[str]) -> Floats:

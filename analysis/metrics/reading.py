@@ -97,8 +97,8 @@ def at(values: Pieces, slots: Sequence[int] | Ints, columns: int) -> Floats:
     return found
 
 
-def held(trace: Trace, edges: Ints) -> Floats:
-    """(bins, flows) Sums of the backlog as each slot begins, where a packet counts once a slot of delay."""
+def backlog_at_starts(trace: Trace, edges: Ints) -> Floats:
+    """(bins, flows) Sums of the backlog as each slot begins. A packet counts once for each slot of its delay."""
     span = range(max(edges[0] - 1, 0), edges[-1] - 1)
     return binned(pieces(trace, "flows", "backlog", span), edges - 1, width(trace, "flows"))
 
@@ -116,13 +116,14 @@ def link_rows(trace: Trace, span: range, columns: Sequence[str]) -> Iterator[pd.
 
 
 def link_totals(trace: Trace, span: range) -> pd.DataFrame:
-    """By link, the slots that it was `on`, and its sums. With link sharing it has several rows a slot."""
+    """For each ordered pair of nodes, the slots in which it was `on`, and its sums over all bands and flows."""
     kept = _memo(trace).setdefault("links", {})
     if span not in kept:
-        columns, shares = ["power_w", "rate", "carried"], trace.meta["scenario"].get("link_sharing")
+        columns, keys = ["power_w", "rate", "carried"], trace.meta["scenario"]
+        several_rows = keys.get("link_sharing") or keys["network"].get("bands", 1) > 1
         totals = pd.DataFrame(columns=["on", *columns], index=pd.Index([], dtype=np.int64), dtype=np.float64)
         for rows in link_rows(trace, span, columns):
-            rows["on"] = ~rows.duplicated(["slot", "link"]) if shares else True
+            rows["on"] = ~rows.duplicated(["slot", "link"]) if several_rows else True
             totals = totals.add(rows.groupby("link")[["on", *columns]].sum(), fill_value=0)
         if len(kept) > 2:
             kept.clear()

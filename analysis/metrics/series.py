@@ -15,6 +15,7 @@ Window = tuple[int, int | None] | None
 
 
 def listed(traces: Traces) -> list[Trace]:
+    """One trace or several, as a list."""
     found = list(traces) if isinstance(traces, list | tuple) else [traces]
     wrong = [type(item).__name__ for item in found if not isinstance(item, Trace)]
     if wrong or not found:
@@ -26,12 +27,14 @@ def listed(traces: Traces) -> list[Trace]:
 
 
 def whole(name: str, value: object, least: int) -> int:
+    """An argument that must be a whole number."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
     return int(value)
 
 
 def length(trace: Trace) -> int:
+    """The number of slots that were run."""
     if not isinstance(trace, Trace):
         raise InputError(f"Got a {type(trace).__name__} in place of one trace. Give what netsim.run returns.")
     return int(trace.meta["slots_done"])
@@ -52,6 +55,7 @@ def window(trace: Trace, slots: Window) -> range:
 
 
 def after(trace: Trace, warmup: int) -> range:
+    """The slots after the warm-up."""
     done = length(trace)
     if whole("warmup", warmup, 0) >= max(done, 1):
         raise InputError(f"warmup is {warmup:,}, which leaves none of this trace's {done:,} slots. Lower it.")
@@ -60,6 +64,11 @@ def after(trace: Trace, warmup: int) -> range:
 
 def flow_names(trace: Trace) -> list[str]:
     return [flow["name"] for flow in trace.meta["flows"]]
+
+
+def flow_index(trace: Trace) -> "pd.Index[str]":
+    names: pd.Index[str] = pd.Index(flow_names(trace))
+    return names
 
 
 def node_ids(trace: Trace) -> "pd.Index[str]":

@@ -19,7 +19,7 @@ from netsim.config.scenario import input_files
 from netsim.traces.trace import parts
 
 _REBUILT_NODES = 1000  # a larger network costs too much to build again
-_DOUBT = 0.05  # of a flow's traffic
+_MOST_UNTRACED = 0.05  # of a flow's traffic
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Sources:
 
     @cached_property
     def _pairs(self) -> list[tuple[str, int]]:
-        """In the order of the `sources` table, where there is one."""
+        """Each source's node and flow, in the order of the `sources` table, where there is one."""
         flows = self.trace.meta["flows"]
         if self.recorded:
             rows = next(parts(self.trace, "sources", ["node", "flow"], slots=range(1)))
@@ -40,19 +40,22 @@ class Sources:
 
     @property
     def recorded(self) -> bool:
+        """Whether the trace has a `sources` table, as it does if some flow has several sources."""
         return "sources" in self.trace.tables and self.trace.meta["slots_done"] > 0
 
     @cached_property
     def node(self) -> Ints:
+        """(sources,)"""
         return series.node_ids(self.trace).get_indexer(pd.Index([node for node, _ in self._pairs]))
 
     @cached_property
     def flow(self) -> Ints:
+        """(sources,)"""
         return np.array([flow for _, flow in self._pairs], dtype=np.int64)
 
     @cached_property
     def shared(self) -> Bools:
-        """Whether its flow has other sources too."""
+        """(sources,) Whether its flow has other sources too."""
         return np.asarray(np.bincount(self.flow)[self.flow] > 1)
 
     @property
@@ -65,14 +68,15 @@ class Sources:
         ids, flows = tuple(series.node_ids(self.trace)), series.flow_names(self.trace)
         nodes = Nodes(ids, self.trace.nodes[["x", "y", "z"]].to_numpy())
         place = {(node, flows[flow]): index for index, (node, flow) in enumerate(self._pairs)}
-        named = [
-            (
-                entry["source"],
-                ids[nodes.find(entry["destination"])] if entry["name"] is None else entry["name"],
-            )
-            for entry in self.entries
-        ]
-        return np.array([place[ids[nodes.find(source)], name] for source, name in named])
+
+        def flow_name(entry: dict[str, Any]) -> str:
+            """By default it is the ids of the flow's destinations."""
+            if entry["name"] is not None:
+                return str(entry["name"])
+            given = entry["destination"] if isinstance(entry["destination"], list) else [entry["destination"]]
+            return "+".join(dict.fromkeys(ids[nodes.find(node)] for node in given))
+
+        return np.array([place[ids[nodes.find(entry["source"])], flow_name(entry)] for entry in self.entries])
 
     @cached_property
     def setup(self) -> Setup | None:
@@ -86,7 +90,32 @@ class Sources:
         except InputError:
             return None
 
+    def name(self, source: int) -> str:
+        """A source in words, with its flow if there are several."""
+        node, flows = self._pairs[source][0], series.flow_names(self.trace)
+        return (
+            f"source {node!r} of flow {flows[self.flow[source]]!r}" if len(flows) > 1 else f"source {node!r}"
+        )
+
+    def backlogs(self, span: range) -> reading.Pieces:
+        """Each source's backlog at the end of each slot.
+
+        An older summary holds only each flow's backlog. That is shared out evenly, as if no relay held any.
+        """
+        trace = self.trace
+        if self.recorded:
+            return reading.pieces(trace, "sources", "backlog", span)
+        if "queues" in trace.tables:
+            own = self.node * len(trace.meta["flows"]) + self.flow
+            return (
+                (first, piece[:, own]) for first, piece in reading.pieces(trace, "queues", "backlog", span)
+            )
+        sharing = np.bincount(self.flow)[self.flow]
+        flows = reading.pieces(trace, "flows", "backlog", span)
+        return ((first, piece[:, self.flow] / sharing) for first, piece in flows)
+
     def by_flow(self, values: Floats) -> Floats:
+        """(flows,) The sum of a value over each flow's sources."""
         return np.bincount(self.flow, values).astype(np.float64)
 
     def total(self, column: str, span: range) -> Floats:
@@ -113,7 +142,7 @@ class Sources:
         untraced = self.by_flow(np.abs(gained) * relays) + reading.total(self.trace, "flows", "dropped", span)
         sent = np.maximum(admitted - gained, 0.0)
         share = np.nan_to_num(series.ratio(sent, self.by_flow(sent)[self.flow]))
-        traced = (untraced <= _DOUBT * self.by_flow(admitted))[self.flow]
+        traced = (untraced <= _MOST_UNTRACED * self.by_flow(admitted))[self.flow]
         return np.where(self.shared, np.where(traced, share * delivered, np.nan), delivered)
 
 

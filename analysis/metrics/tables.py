@@ -16,26 +16,72 @@ from netsim.display import physical_units
 from netsim.traces.trace import has_engine_column
 
 _PERCENTILES = (50, 95, 99)
-_MATTERS = 0.05
+_CENSORING = 0.05  # packets still queued put a delay in doubt from this share of the packets, or of the delay
 
 
 def flow_metrics(traces: Traces, *, warmup: int = 0) -> pd.DataFrame:
-    """A row for each run and flow, over the slots from `warmup` on. Rates are in packets a slot.
+    """Measure each flow's throughput, backlog, loss and delay.
 
     `little_delay_slots` is the backlog over the throughput, so it counts the waiting of packets that never
     arrived. The other delays need a `packets` table, and are of delivered packets alone. `censored` marks,
     and a warning names, the rows where packets still queued may make the delays too low.
+
+    Parameters
+    ----------
+    traces : Trace or list of Trace
+    warmup : int, default 0
+        The slots to leave out at the start of each run.
+
+    Returns
+    -------
+    DataFrame
+        A row for each run and flow. Rates are in packets a slot, and what is undefined is NaN.
+
+    Examples
+    --------
+    >>> import analysis, netsim
+    >>> flow = {"source": 1, "destination": 2, "rate": 5}
+    >>> trace = netsim.run(netsim.Scenario(network={"positions": [[0, 0], [100, 0]]}, flows=[flow], slots=200))
+    >>> analysis.flow_metrics(trace, warmup=10)[["flow", "throughput", "little_delay_slots"]]
+      flow  throughput  little_delay_slots
+    0    2         5.0                 1.0
     """
     return _stacked(traces, warmup, by_flow=True)
 
 
 def run_metrics(traces: Traces, *, warmup: int = 0) -> pd.DataFrame:
-    """A row for each run: the columns of `flow_metrics` in total, and those that only a whole run has."""
+    """Measure whole runs: the columns of `flow_metrics` in total, with fairness, power and outage.
+
+    Parameters
+    ----------
+    traces : Trace or list of Trace
+    warmup : int, default 0
+        The slots to leave out at the start of each run.
+
+    Returns
+    -------
+    DataFrame
+        A row for each run. Rates are in packets a slot, and what is undefined is NaN.
+    """
     return _stacked(traces, warmup, by_flow=False)
 
 
 def link_metrics(trace: Trace, *, warmup: int = 0) -> pd.DataFrame:
-    """A row for each link that had power, busiest first. Means are over all slots from `warmup` on."""
+    """Measure how much each link was used. The bands of an ordered pair of nodes count as one link.
+
+    Parameters
+    ----------
+    trace : Trace
+        A run with `record = "full"`.
+    warmup : int, default 0
+        The slots to leave out at the start.
+
+    Returns
+    -------
+    DataFrame
+        A row for each link that had power, busiest first: `tx`, `rx`, the `on_share` of the slots, its
+        `mean_power_w`, `mean_rate` and `throughput` over all slots, and the `used_share` of that rate.
+    """
     span, ids = series.after(trace, warmup), series.node_ids(trace)
     means = reading.link_totals(trace, span) / max(len(span), 1)
     means = means.sort_values("carried", ascending=False, kind="stable")
@@ -90,6 +136,7 @@ def measures(trace: Trace, span: range, *, by_flow: bool) -> dict[str, Any]:
 
     arrived, delivered, dropped = (rows(total(name)) for name in ("arrived", "delivered", "dropped"))
     admitted, queued = arrived - rows(total("refused")), rows(total("backlog", span[-1:]))
+    queued_before = rows(total("backlog", range(max(span.start - 1, 0), span.start)))
     sources, quarter = Sources(trace), span[3 * len(span) // 4 :]
     timed = _has_deadline(sources)
     columns: dict[str, Any] = {
@@ -97,20 +144,20 @@ def measures(trace: Trace, span: range, *, by_flow: bool) -> dict[str, Any]:
         "throughput": ratio(delivered, len(span)),
         "mean_backlog": ratio(rows(total("backlog")), len(span)),
         "dropped": dropped,
-        "dropped_share": ratio(dropped, admitted),
+        "dropped_share": np.minimum(ratio(dropped, admitted), 1.0),  # drops include packets of the warm-up
         "queued": queued,
-        "queued_share": ratio(queued, admitted),
-        "little_delay_slots": ratio(rows(reading.held(trace, reading.ends(span))[0]), delivered),
+        "queued_share": np.minimum(ratio(queued, queued_before + admitted), 1.0),
+        "little_delay_slots": ratio(rows(reading.backlog_at_starts(trace, reading.ends(span))[0]), delivered),
     }
     # A backlog that grows from 0 at a steady pace is, in the last quarter, 1.75 times its mean.
     lately = ratio(rows(total("backlog", quarter)), len(quarter))
     growing = (queued > 0.01 * admitted) & (lately > 1.5 * columns["mean_backlog"])
-    censored = (queued > _MATTERS * np.maximum(admitted, delivered)) | growing
+    censored = (queued > _CENSORING * np.maximum(admitted, delivered)) | growing
     if "packets" in trace.tables:
         delivered_only, with_queued = _delays(trace, span, by_flow)
         keys = ["mean_delay_slots", *(f"p{percent}_delay_slots" for percent in _PERCENTILES)]
         columns |= dict(zip(keys, delivered_only, strict=True))
-        censored |= (with_queued > (1 + _MATTERS) * delivered_only).any(axis=0)
+        censored |= (with_queued > (1 + _CENSORING) * delivered_only).any(axis=0)
     columns["censored"] = censored
     if not by_flow:
         columns |= _fairness(sources, span) | _costs(trace, span, delivered)
@@ -168,19 +215,25 @@ def _jain(shares: Floats) -> Floats:
 def _costs(trace: Trace, span: range, delivered: Floats) -> dict[str, Floats]:
     """Power, energy, outage and messages."""
     spent, slot_s = reading.power_w(trace, reading.ends(span)), trace.meta["scenario"]["slot_s"]
-    stale = trace.meta["scenario"].get("csi_delay_slots")
-    outage, messages = np.full(1, np.nan if stale else 0.0), np.full(1, np.nan)
-    if all(has_engine_column(trace, "slots", name) for name in ("outages", "attempts")) and stale:
-        outage = ratio(*(reading.total(trace, "slots", name, span) for name in ("outages", "attempts")))
+    messages = np.full(1, np.nan)
     if reading.has_column(trace, "slots", "messages"):
         messages = ratio(reading.total(trace, "slots", "messages", span), len(span) * len(trace.nodes))
     energy = "energy_per_packet_j" if slot_s else "energy_per_packet_w_slots"
     return {
         "mean_power_w": ratio(spent, len(span)),
         energy: ratio(spent * (slot_s or 1), delivered),
-        "outage": outage,
+        "outage": _outage(trace, span),
         "messages": messages,
     }
+
+
+def _outage(trace: Trace, span: range) -> Floats:
+    """The share of sends that failed. It is NaN if some can fail, and the trace does not count them."""
+    if all(has_engine_column(trace, "slots", name) for name in ("outages", "attempts")):
+        return ratio(*(reading.total(trace, "slots", name, span) for name in ("outages", "attempts")))
+    keys = trace.meta["scenario"]
+    can_fail = keys.get("csi_delay_slots") or keys["network"].get("delivery_ratio") not in (None, 1)
+    return np.full(1, np.nan if can_fail else 0.0)
 
 
 def _in_physical_units(trace: Trace, columns: dict[str, Floats]) -> dict[str, Floats]:

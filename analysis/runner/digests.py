@@ -19,7 +19,6 @@ ENGINE = "netsim's own code"  # the name of `engine_digest` among a run's inputs
 _ENGINE_FILES = (
     "netsim/**/*.py",
     "analysis/metrics/**/*.py",
-    "analysis/verdicts.py",
     "analysis/verdicts/**/*.py",
     "analysis/bounds/**/*.py",
     "policies/planning/**/*.py",

@@ -16,12 +16,18 @@ def max_rate(
     tolerance: Annotated[float, typer.Option(help="The bracket's width, as a share.")] = 0.01,
     slots: Annotated[int, typer.Option(help="Confirm the answer over this many slots.")] = 8000,
     max_slots: Annotated[int, typer.Option(help="Lengthen an unclear run up to this.")] = 256_000,
+    time_limit_s: Annotated[
+        float | None,
+        typer.Option(
+            "--time-limit-s", "--time-limit", help="Seconds, after which the bracket so far is given."
+        ),
+    ] = None,
     with_capacity: common.WithCapacity = False,
     as_json: common.AsJson = False,
 ) -> None:
     """Bracket the highest long-run total rate at which a policy keeps the queues stable."""
     import analysis
-    from analysis.metrics.horizon import steady
+    from analysis.search.trials import steady
     from netsim.config.units import bits_a_packet
 
     with common.output(as_json) as emit:
@@ -30,7 +36,7 @@ def max_rate(
         capacity = analysis.capacity(steady(loaded)) if with_capacity else None
         bracket = analysis.max_stable_rate(
             loaded, policy, options=dict(common.pairs(option)),
-            tolerance=tolerance, slots=slots, max_slots=max_slots, progress=True,
+            tolerance=tolerance, slots=slots, max_slots=max_slots, time_limit_s=time_limit_s, progress=True,
         )  # fmt: skip
         share = common.share_of(capacity, bracket.stable)
         if as_json:
