@@ -15,7 +15,6 @@ from scipy.stats import qmc
 
 import netsim
 from netsim.config.build import build
-from netsim.engine.simulation import Simulation
 from netsim.model.streams import Stream
 from netsim.parts.arrivals import Traffic
 from netsim.traces.stores import MemoryStore
@@ -139,7 +138,7 @@ class Replica:
 
     def __init__(self, scenario):
         setup = build(scenario)
-        self.slot, self._empty, self._network = 0, Simulation(scenario).trace(), setup.network
+        self.slot, self._empty, self._network = 0, netsim.run(scenario, slots=1), setup.network
         network, self._scenario = setup.network, scenario
         pairs = [tuple(sorted(pair)) for pair in zip(network.tx.tolist(), network.rx.tolist(), strict=True)]
         edges = sorted(set(pairs))

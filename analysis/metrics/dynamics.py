@@ -49,7 +49,7 @@ def settling_times(
     tolerance: float = 0.05,
     average: int | None = None,
 ) -> pd.DataFrame:
-    """Measure how long the queues take, after each switch, to reach the levels that they hold before the next.
+    """Measure how long the queues take to settle after each switch of the traffic or the network.
 
     Parameters
     ----------

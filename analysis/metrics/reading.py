@@ -97,8 +97,8 @@ def at(values: Pieces, slots: Sequence[int] | Ints, columns: int) -> Floats:
     return found
 
 
-def backlog_at_starts(trace: Trace, edges: Ints) -> Floats:
-    """(bins, flows) Sums of the backlog as each slot begins. A packet counts once for each slot of its delay."""
+def held(trace: Trace, edges: Ints) -> Floats:
+    """(bins, flows) Sums of the backlog as each slot begins, which is the delay of all packets."""
     span = range(max(edges[0] - 1, 0), edges[-1] - 1)
     return binned(pieces(trace, "flows", "backlog", span), edges - 1, width(trace, "flows"))
 
@@ -116,7 +116,7 @@ def link_rows(trace: Trace, span: range, columns: Sequence[str]) -> Iterator[pd.
 
 
 def link_totals(trace: Trace, span: range) -> pd.DataFrame:
-    """For each ordered pair of nodes, the slots in which it was `on`, and its sums over all bands and flows."""
+    """For each ordered pair of nodes, the slots in which it was `on`, and its sums over bands and flows."""
     kept = _memo(trace).setdefault("links", {})
     if span not in kept:
         columns, keys = ["power_w", "rate", "carried"], trace.meta["scenario"]

@@ -41,7 +41,8 @@ def flow_metrics(traces: Traces, *, warmup: int = 0) -> pd.DataFrame:
     --------
     >>> import analysis, netsim
     >>> flow = {"source": 1, "destination": 2, "rate": 5}
-    >>> trace = netsim.run(netsim.Scenario(network={"positions": [[0, 0], [100, 0]]}, flows=[flow], slots=200))
+    >>> link = {"positions": [[0, 0], [100, 0]]}
+    >>> trace = netsim.run(netsim.Scenario(network=link, flows=[flow], slots=200))
     >>> analysis.flow_metrics(trace, warmup=10)[["flow", "throughput", "little_delay_slots"]]
       flow  throughput  little_delay_slots
     0    2         5.0                 1.0
@@ -147,7 +148,7 @@ def measures(trace: Trace, span: range, *, by_flow: bool) -> dict[str, Any]:
         "dropped_share": np.minimum(ratio(dropped, admitted), 1.0),  # drops include packets of the warm-up
         "queued": queued,
         "queued_share": np.minimum(ratio(queued, queued_before + admitted), 1.0),
-        "little_delay_slots": ratio(rows(reading.backlog_at_starts(trace, reading.ends(span))[0]), delivered),
+        "little_delay_slots": ratio(rows(reading.held(trace, reading.ends(span))[0]), delivered),
     }
     # A backlog that grows from 0 at a steady pace is, in the last quarter, 1.75 times its mean.
     lately = ratio(rows(total("backlog", quarter)), len(quarter))

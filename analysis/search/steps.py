@@ -222,7 +222,7 @@ class Search:
         if low and self._safe(low) < low:
             room = f"leaves room for a growth of {100 * trials[low].finding.doubt:.2g}%"
             if stable < low:
-                yield f"Rate {low:.5g} was stable too, but its run {room}. The bracket allows for that doubt."
+                yield f"Rate {low:.5g} was stable too, but its run {room}. That doubt lowers the stable end."
             else:
                 yield f"The run of the stable end {room}, so that end is in doubt by as much."
 
@@ -231,8 +231,8 @@ class Search:
         if ends.between and self._is_wide(ends):
             trial = self._trials[rate := max(ends.between, key=self._trials.slots)]
             seen = trial.finding.reason.removesuffix("; run longer")
-            yield f"Rates between stayed undecided: at {rate:.4g}, over {self._trials.slots(rate):,} slots, "
- f"{seen}."
+            longest = f"at {rate:.4g}, over {trial.verdict.slots:,} slots"
+            yield f"Rates between stayed undecided: {longest}, {seen}."
             if trial.finding.filling and not trial.follows_plan:
                 yield 'With weights = "planned" the queues need not fill first.'
 
