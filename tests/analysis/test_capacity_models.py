@@ -5,32 +5,14 @@ import itertools
 import highspy
 import numpy as np
 import pytest
-from scipy.optimize import linprog
 
 import analysis
 import netsim
 import scenarios
+from brute_force import best_rate, equal_flows
 from support import chain, one_link
 
 STEPS = [[3, 1.0], [12, 2.5], [25, 4.0]]
-
-
-def best_rate(nodes, links, schedules, flows):
-    """The highest total of equal flows, when each row of `schedules` gives every link's rate in one mode."""
-    times, arcs = len(schedules), len(links) * len(flows)
-    leaving = np.array([[(node == a) - (node == b) for a, b in links] for node in range(1, nodes + 1)])
-    ends = [(node == a) - (node == b) for a, b in flows for node in range(1, nodes + 1)]
-    passing = np.c_[
-        -np.array(ends) / len(flows), np.kron(np.eye(len(flows)), leaving), np.zeros((len(ends), times))
-    ]
-    fitting = np.c_[np.zeros(len(links)), np.tile(np.eye(len(links)), len(flows)), -np.transpose(schedules)]
-    timing = np.r_[np.zeros(1 + arcs), np.ones(times)]
-    cost, most = -np.eye(len(timing))[0], np.r_[np.zeros(len(links)), 1]
-    return -linprog(cost, np.vstack([fitting, timing]), most, passing, np.zeros(len(ends))).fun
-
-
-def equal_flows(pairs):
-    return [{"name": f"{a}-{b}", "source": a, "destination": b, "rate": 1.0} for a, b in pairs]
 
 
 @pytest.mark.parametrize(("nodes", "rate"), [(3, 10), (5, 20), (6, 30), (7, 30)])
