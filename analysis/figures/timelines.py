@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,7 +28,7 @@ _LABELS = {
     "delay": delay.LITTLE_LABEL,
     "power": "Total power (W)",
 }
-_ARRIVED = {"color": "#B4B4B4", "linewidth": 2.6, "zorder": 1.9}
+_ARRIVED: dict[str, Any] = {"color": "#B4B4B4", "linewidth": 2.6, "zorder": 1.9}
 _NOT_DELIVERED = {
     "refused": {"color": "#555555", "linestyle": "-.", "label": "refused"},
     "dropped": {"color": "#7A0019", "linestyle": ":", "label": "dropped"},

@@ -67,7 +67,7 @@ def comparison(rows: Sequence[Row]) -> str | None:
 
 def _by_delay(rows: Sequence[Row]) -> str:
     delays = np.array([row["little_delay_slots"] for row in rows])
-    quickest, slowest = rows[delays.argmin()], rows[delays.argmax()]
+    quickest, slowest = rows[int(delays.argmin())], rows[int(delays.argmax())]
     if delays.max() <= (1 + _ALIKE_DELAYS) * delays.min():
         return f"with about the same delay: {_delay(quickest)} by Little's law"
     return (
