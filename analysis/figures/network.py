@@ -158,7 +158,7 @@ def _draw_labels(ax: Axes, xy: Floats, labels: dict[int, str], arrows: Ints) -> 
     ends = centres[np.vstack([arrows, arrows[:, ::-1]])]  # (ends of arrows, this end and the other, 2)
     along = ends[:, 1] - ends[:, 0]
     beside_nodes = ends[:, 0] + 11 * along / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 11)
-    taken, reach = np.vstack([taken, beside_nodes]), np.vstack([reach, np.full(beside_nodes.shape, 1.5)])
+    taken, reach = np.vstack([taken, beside_nodes]), np.vstack([reach, np.full(beside_nodes.shape, 3.0)])
     for node, label in labels.items():
         half = np.array([2.7 * len(label), 4.5])
         offsets = _DIRECTIONS * (half + np.where(_DIRECTIONS.all(axis=1), 3.5, 5.5)[:, None])

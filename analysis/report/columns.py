@@ -19,7 +19,6 @@ COLUMNS = {
     "run": Column("Run", kind="text"),
     "flow": Column("Flow", kind="text"),
     "link": Column("Link", kind="text"),
-    "band": Column("Band"),
     "destination": Column("Destination", kind="text"),
     "change": Column("After", kind="text"),
     "verdict": Column("Verdict", kind="verdict"),
@@ -153,4 +152,4 @@ RUN_COSTS = (
 )  # fmt: skip
 FLOW_RATES = ("arrival_rate", "throughput", "mean_backlog", "little_delay_slots", "utility")
 FLOW_DELAYS = ("mean_delay_slots", "p50_delay_slots", "p95_delay_slots", "p99_delay_slots", "on_time")
-LINKS = ("band", "on_share", "mean_power_w", "mean_rate", "carried", "used_share")
+LINKS = ("on_share", "mean_power_w", "mean_rate", "carried", "used_share")

@@ -95,7 +95,9 @@ def _links(trace: Trace, warmup: int) -> Table | None:
         return None
     links = with_units(link_metrics(trace, warmup=warmup), trace).rename(columns={"throughput": "carried"})
     links["link"] = [f"{tx} → {rx}" for tx, rx in zip(links["tx"], links["rx"], strict=True)]
-    return table("Links, busiest first", links, ("link", *columns.LINKS), _ROWS)
+    has_bands = trace.meta["scenario"]["network"].get("bands", 1) > 1
+    title = "Links, busiest first" + (", each summed over its bands" if has_bands else "")
+    return table(title, links, ("link", *columns.LINKS), _ROWS)
 
 
 def _settling(trace: Trace) -> Table | None:

@@ -8,8 +8,12 @@ class Drawing {
     Object.assign(this, { svg, data, zoom: 1, panX: 0, panY: 0, points: [] });
     this.reach = [0, 1].map((axis) => largest(data.xy.map((xy) => largest(xy.filter((_, k) => k % 2 === axis).map(Math.abs)))) || 1);
     this.mostQueued = largest(data.queues.map(largest));
-    const most = (field) => largest(data.slots.map((_, frame) => largest(byPair(linksIn(data, frame)).map((pair) => sum(pair, field)))));
-    [this.mostCarried, this.mostPower] = [most("carried"), most("power")];
+    const pairs = data.slots.flatMap((_, frame) => byPair(linksIn(data, frame)));
+    [this.mostCarried, this.mostPower] = ["carried", "power"].map((field) => largest(pairs.map((pair) => sum(pair, field))));
+    this.exchanged = data.nodes.map(() => new Map()); // for each node, the packets to and from each other node
+    for (const { tx, rx, carried } of pairs.flat()) {
+      for (const [node, other] of [[tx, rx], [rx, tx]]) this.exchanged[node].set(other, carried + (this.exchanged[node].get(other) ?? 0));
+    }
     this.drawnNearer = new Set(data.drawn_nearer);
     this.pen = document.createElement("canvas").getContext("2d"); // measures the labels
     this.pen.font = `12px ${getComputedStyle(svg).fontFamily}`;
@@ -92,6 +96,16 @@ class Drawing {
     return group;
   }
 
+  // The sides of a node, starting with those where its arrows are least often. They do not change with the slot.
+  quietSides(node) {
+    const from = this.points[node];
+    const traffic = ([dx, dy]) => [...this.exchanged[node]].reduce((total, [other, packets]) => {
+      const x = this.points[other].x - from.x, y = this.points[other].y - from.y;
+      return total + (x * dx + y * dy > 0.6 * Math.hypot(x, y) * Math.hypot(dx, dy) ? packets : 0);
+    }, 0);
+    return [...LABEL_SIDES].sort((a, b) => traffic(a) - traffic(b));
+  }
+
   // Each label takes the first side of its node where it covers no node and no earlier label.
   // One that finds no room is left out, until zooming in makes some.
   labels(chosen) {
@@ -105,7 +119,7 @@ class Drawing {
       const id = data.nodes[node], { x, y, size } = points[node], clear = 1.2 * size + 2;
       const name = (id.length > 18 ? `${id.slice(0, 8)}…${id.slice(-9)}` : id) + (this.drawnNearer.has(node) ? "*" : "");
       const halfWidth = this.pen.measureText(name).width / 2 + 1, halfHeight = LABEL_HEIGHT / 2 + 1;
-      const box = LABEL_SIDES.map(([dx, dy]) => ({ x: x + dx * (halfWidth + clear), y: y + dy * (halfHeight + clear), halfWidth, halfHeight }))
+      const box = this.quietSides(node).map(([dx, dy]) => ({ x: x + dx * (halfWidth + clear), y: y + dy * (halfHeight + clear), halfWidth, halfHeight }))
         .find((side) => side.x >= halfWidth && side.x <= width - halfWidth && !taken.some((other) => overlap(side, other)));
       if (!box) return [];
       taken.push(box);

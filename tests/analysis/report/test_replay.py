@@ -6,31 +6,13 @@ import re
 
 import numpy as np
 import pytest
+from reading_pages import go_to, rows, shown, slot_shown
 
 import netsim
 from analysis.report.replay import replay
 from support import chain
 
 pytestmark = pytest.mark.usefixtures("plain_figures")
-
-
-def rows(page, table):
-    return page.locator(f".run:visible {table} tbody tr").evaluate_all(
-        "(rows) => rows.map((row) => [...row.cells].map((cell) => cell.innerText.trim()))"
-    )
-
-
-def shown(page, key):
-    return float(page.locator(f".run:visible [data-show={key}]").inner_text().replace(",", ""))
-
-
-def slot_shown(page):
-    return int(page.locator(".slot:visible").input_value())
-
-
-def go_to(page, slot):
-    page.locator(".slot:visible").fill(str(slot))
-    page.keyboard.press("Enter")
 
 
 def test_the_replay_shows_the_values_of_the_trace(opened):

@@ -9,6 +9,7 @@ import re
 import shlex
 
 import pytest
+from reading_pages import cells
 
 import analysis
 import netsim
@@ -137,15 +138,6 @@ def test_a_report_never_loads_a_table_that_grows_with_the_run(tmp_path, monkeypa
     trace = netsim.load_trace(tmp_path / "run")
     analysis.write_report(trace, tmp_path / "page.html")
     assert set(vars(trace)) & set(trace.tables) == {"nodes"}
-
-
-def cells(page, title):
-    """A table's cells, as a dictionary for each row, by the first line of each heading."""
-    table = page.locator(f'table[aria-label="{title}"]').first
-    heads, *body = table.evaluate(
-        "(table) => [...table.rows].map((r) => [...r.cells].map((c) => c.innerText))"
-    )
-    return [dict(zip((head.partition("\n")[0] for head in heads), row, strict=True)) for row in body]
 
 
 def lossy(**keys):
