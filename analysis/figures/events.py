@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
 MOST_CHANGES = 400  # more marks than this could not be told apart
 _FULL_HEIGHT_CHANGES = 20  # more changes than this get short ticks, which leave the curves visible
 _NAMED_FAILURES = 3
+_DASH = "\N{EN DASH}"  # between the ends of a link that fails in both directions
 _FAILURE_COLOR = "#B3261E"
+_recordings_end: WeakKeyDictionary[Trace, set[int]] = WeakKeyDictionary()
 
 
 class Failure(NamedTuple):
@@ -31,7 +34,7 @@ class Failure(NamedTuple):
 
     @property
     def subject(self) -> str:
-        return f"node {self.nodes[0]}" if len(self.nodes) == 1 else f"link {' ↔ '.join(self.nodes)}"
+        return f"node {self.nodes[0]}" if len(self.nodes) == 1 else f"link {_DASH.join(self.nodes)}"
 
 
 def failures(trace: Trace, span: range) -> list[Failure]:
@@ -50,22 +53,28 @@ def traffic_changes(trace: Trace, span: range) -> Ints:
 
     At most `MOST_CHANGES` + 1 are returned, so that a caller can tell when there are too many to mark.
     """
-    found: set[int] = set()
-    sources = Sources(trace)
-    for index, entry in enumerate(trace.meta["scenario"]["flows"]):
+    patterns: set[tuple[int | None, int]] = set()  # a period, if any, and a slot within it
+    for entry in trace.meta["scenario"]["flows"]:
         period, rate = entry["repeat_slots"], entry["rate"] or entry.get("rate_bps")
         if isinstance(rate, list):
-            slots = _steps(rate, period)
-        elif entry["traffic"] is None:
-            continue
-        elif period:
-            slots = [0]
-        else:
-            slots = [sources.setup.sources[index].profile.settles] if sources.setup else []
+            patterns |= {(period, slot) for slot in _steps(rate, period)}
+        elif entry["traffic"] is not None:
+            patterns |= {(period, 0)} if period else {(None, slot) for slot in _ends_of_recordings(trace)}
+    found: set[int] = set()
+    for period, slot in patterns:
         cycles = range(span.start - span.start % period, span.stop, period) if period else range(1)
-        found |= {start + slot for start in cycles[: MOST_CHANGES + 3] for slot in slots}
+        found |= {start + slot for start in cycles[: MOST_CHANGES + 3]}
     inside = sorted(slot for slot in found if span.start < slot < span.stop)
     return np.array(inside[: MOST_CHANGES + 1], dtype=np.int64)
+
+
+def _ends_of_recordings(trace: Trace) -> set[int]:
+    """The traffic files must be read again for this, and so it is kept. It is empty if they have changed."""
+    if trace not in _recordings_end:
+        setup, entries = Sources(trace).setup, trace.meta["scenario"]["flows"]
+        sources = zip(setup.sources, entries, strict=True) if setup else ()
+        _recordings_end[trace] = {source.profile.settles for source, entry in sources if entry["traffic"]}
+    return _recordings_end[trace]
 
 
 def _steps(rate: list[Any], period: int | None) -> list[int]:
@@ -81,28 +90,45 @@ def mark_events(ax: Axes, traces: Sequence[Trace], names: Sequence[str], span: r
 
     The marks are as high as the axes are now, so that they stay clear of a legend that is added above them.
     """
-    from matplotlib.patches import Rectangle
-
-    bottom, top = ax.set_ylim(ax.get_ylim())
+    ax.set_ylim(ax.get_ylim())
     runs_with: dict[Failure, list[str]] = defaultdict(list)
     for trace, name in zip(traces, names, strict=True):
         for failure in dict.fromkeys(failures(trace, span)):
             runs_with[failure].append(name)
-    for index, (failure, runs) in enumerate(runs_with.items()):
-        if len(runs_with) <= _NAMED_FAILURES:
+    if len(runs_with) <= _NAMED_FAILURES:
+        for failure, runs in runs_with.items():
             label = f"{failure.subject} down in slots {failure.start:,} to {failure.stop - 1:,}"
             label += "" if len(runs) == len(traces) else f" ({'; '.join(runs)})"
-        else:
-            label = f"a node or link is down ({len(runs_with):,} failures)" if index == 0 else ""
-        shade = Rectangle(
-            (failure.start - 0.5, bottom), failure.stop - failure.start, top - bottom,
-            facecolor=(_FAILURE_COLOR, 0.09), edgecolor=(_FAILURE_COLOR, 0.6), linewidth=0.7,
-            label=style.literal(label, 80), zorder=1.5, in_layout=False,
-        )  # fmt: skip
-        ax.add_artist(shade)
+            _shade(ax, range(failure.start, failure.stop), label)
+    else:
+        for index, slots in enumerate(_merged(list(runs_with))):
+            _shade(ax, slots, f"a node or link is down ({len(runs_with):,} failures)" if index == 0 else "")
     changes = [traffic_changes(trace, span[: max(series.length(trace) - span.start, 0)]) for trace in traces]
     in_all = all(np.array_equal(own, changes[0]) for own in changes)
     _mark_changes(ax, np.unique(np.concatenate(changes)), "" if in_all else " in some runs")
+
+
+def _merged(overlapping: list[Failure]) -> list[range]:
+    """The stretches of slots in which any of the failures is under way."""
+    merged: list[range] = []
+    for start, stop in sorted((failure.start, failure.stop) for failure in overlapping):
+        if merged and start <= merged[-1].stop:
+            merged[-1] = range(merged[-1].start, max(merged[-1].stop, stop))
+        else:
+            merged.append(range(start, stop))
+    return merged
+
+
+def _shade(ax: Axes, slots: range, label: str) -> None:
+    from matplotlib.patches import Rectangle
+
+    bottom, top = ax.get_ylim()
+    shade = Rectangle(
+        (slots.start - 0.5, bottom), len(slots), top - bottom,
+        facecolor=(_FAILURE_COLOR, 0.09), edgecolor=(_FAILURE_COLOR, 0.6), linewidth=0.7,
+        label=style.literal(label, 80), zorder=1.5, in_layout=False,
+    )  # fmt: skip
+    ax.add_artist(shade)
 
 
 def _mark_changes(ax: Axes, slots: Ints, where: str) -> None:

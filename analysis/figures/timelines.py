@@ -192,7 +192,7 @@ def plot_comparison(
             ax.plot([], [], label=style.literal(f"{name} (not recorded)", 70), **line)
             continue
         curves.append(delay.Curve(edges, values, line))
-        label = style.literal(name, 60) + (delay.stall_remark(values) if metric == "delay" else "")
+        label = style.literal(name, 80) + (delay.stall_remark(values) if metric == "delay" else "")
         plot_line(ax, middles(edges), curves[-1].finite, label=label, **line)
         if metric == "throughput":
             arrivals.append(delay.Curve(edges, _total(trace, "arrived", edges), line))

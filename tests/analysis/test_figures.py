@@ -223,11 +223,19 @@ def test_failures_and_changes_of_traffic_are_marked_on_every_timeline():
         shades = {p.get_label(): (p.get_x() + 0.5, p.get_width()) for p in ax.patches if p.get_label()}
         assert shades == {
             "node 2 down in slots 20 to 29": (20, 10),
-            "link 1 ↔ 2 down in slots 90 to 99": (90, 10),
+            "link 1\N{EN DASH}2 down in slots 90 to 99": (90, 10),
         }
         assert marked_changes(ax) == [50]
         assert {*shades, "traffic changes"} < {*legend(ax), ""}
     assert legend(drawn(analysis.plot_backlogs, trace, slots=(60, 80))) == ["node 1"]
+
+
+def test_many_failures_are_shaded_once_where_they_overlap():
+    spans = [(10, 40), (20, 30), (40, 45), (60, 70)]
+    failures = [{"node": 3, "from_slot": start, "to_slot": stop} for start, stop in spans]
+    ax = drawn(analysis.plot_backlogs, netsim.run(two_flows(failures=failures)))
+    assert [(shade.get_x() + 0.5, shade.get_width()) for shade in ax.patches] == [(10, 35), (60, 10)]
+    assert legend(ax)[-1] == "a node or link is down (4 failures)"
 
 
 def test_the_marks_of_repeated_traffic_are_where_the_arrivals_change():

@@ -55,16 +55,16 @@ class Replay {
     svg.append(
       element("path", { class: "outline", d: `M0 100${backlog.map((value, k) => `L${k * step} ${100 - (96 * value) / most}`).join("")}V100Z` },
         element("title", {}, "The total backlog")),
-      ...data.failures.map((failure) =>
+      element("g", { opacity: 0.25 }, ...data.failures.map((failure) =>
         element("rect", { class: "failure", x: x(failure.start), width: Math.max(x(failure.stop) - x(failure.start), 1), height: 100 },
-          element("title", {}, this.inWords(failure)))),
+          element("title", {}, this.inWords(failure))))),
       ...data.traffic_changes.map((slot) =>
         element("path", { class: "change", d: `M${x(slot)} 0V100` }, element("title", {}, `The traffic changes in slot ${number(slot)}.`))),
     );
   }
 
   inWords({ nodes, start, stop }) {
-    const names = nodes.map((node) => this.data.nodes[node]).join(" ↔ ");
+    const names = nodes.map((node) => this.data.nodes[node]).join("–");
     return `${nodes.length === 1 ? "Node" : "Link"} ${names} is down in slots ${number(start)} to ${number(stop - 1)}.`;
   }
 

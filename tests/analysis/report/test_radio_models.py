@@ -124,7 +124,8 @@ def test_runs_on_data_in_memory_are_named_by_its_key_and_can_be_repeated(opened,
         netsim.run(chain(network={"positions": positions}, flows=[flow | {"traffic": np.tile(turn, 15)}]))
         for turn in ([1, 2], [2, 1])
     ]
-    assert run_labels(traces) == ["Capped, flows.0.traffic no. 1", "Capped, flows.0.traffic no. 2"]
+    first, second = run_labels(traces)
+    assert first != second and first.startswith("Capped, flows.0.traffic=")
     page = opened(traces)
     assert "The runs differ in flows.0.traffic." in page.locator("#summary").inner_text()
     assert page.locator(".run:visible .change").text_content() == "The traffic changes in slot 30."

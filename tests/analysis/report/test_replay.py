@@ -43,6 +43,7 @@ def test_the_replay_shows_movement_and_failures(opened):
     failures = [{"node": 3, "from_slot": 10, "to_slot": 20}, {"link": [1, 2], "from_slot": 15}]
     trace = netsim.run(chain(network=network, failures=failures, slot_s=1, slots=30))
     page, drawn, true = opened(trace), [], []
+    assert page.locator(".timeline .failure").count() == 2
     for slot, down, cut in ((9, 0, 0), (10, 1, 0), (19, 1, 1), (20, 0, 1)):
         go_to(page, slot)
         assert (page.locator("[data-node='2'] .down").count(), page.locator(".cut").count()) == (down, cut)
