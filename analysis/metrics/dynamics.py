@@ -127,13 +127,13 @@ def _admitted(trace: Trace, span: range) -> float:
     return float(arrived - refused)
 
 
-def switches_of(trace: Trace, most: int | None = None) -> list[int]:
-    """Slot 0, and the slots of the steps of rates, failures and repairs: all of them, or the first `most`."""
+def switches_of(trace: Trace) -> list[int]:
+    """Slot 0, and the slots of the steps of rates, failures and repairs."""
     keys, done = trace.meta["scenario"], series.length(trace)
     slots = {0, *(failure[end] or 0 for failure in keys["failures"] for end in ("from_slot", "to_slot"))}
     for flow in keys["flows"]:
         if listed := series.steps(flow):
             cycle = flow["repeat_slots"] or max(done, 1)
             steps = {0, *(slot for slot in listed if slot < cycle)}
-            slots |= {start + step for start in range(0, done, cycle)[:most] for step in steps}
-    return sorted(slot for slot in slots if slot < done)[:most]
+            slots |= {start + step for start in range(0, done, cycle) for step in steps}
+    return sorted(slot for slot in slots if slot < done)

@@ -18,7 +18,7 @@ def flat(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
     for key, value in keys.items():
         value = short_name(value, key) or value
         if isinstance(value, list) and value and isinstance(value[0], dict):
-            value = dict(enumerate(value))
+            value = {str(index): entry for index, entry in enumerate(value)}
         if isinstance(value, dict):
             yield from flat(value, f"{prefix}{key}.")
         else:
