@@ -14,13 +14,13 @@ from netsim.config.scenario import Scenario
 from netsim.errors import NetsimWarning
 
 _LONG = 0.1  # the share of a run from which an absence matters
+_ALWAYS_PRESENT = ("ns-2", "BonnMotion")  # these formats write a pause by leaving its waypoints out
 
 
 def warn_of_absences(scenario: Scenario, nodes: Nodes) -> None:
     """Name the first node whose track starts long after the others, or ends long before them and the run."""
     details = nodes.details.get("movement")
-    # In ns-2 the last waypoint is only where the last command leads, and every node is placed from the start.
-    if not isinstance(details, dict) or details["format"] == "ns-2" or not scenario.slot_s:
+    if not isinstance(details, dict) or details["format"] in _ALWAYS_PRESENT or not scenario.slot_s:
         return
     slot_s, run_s = scenario.slot_s, scenario.slots * scenario.slot_s
     start_s = min(track[0, 0] for track in nodes.tracks)

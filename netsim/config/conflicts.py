@@ -1,5 +1,6 @@
 """A conflict graph: the links that `link_rates` gives, and which links cannot send together."""
 
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -10,10 +11,11 @@ from netsim.arrays import Bools, Floats, Ints
 from netsim.config.nodes import Nodes, gather
 from netsim.config.scenario import Scenario
 from netsim.config.tables import NetworkTable
-from netsim.errors import InputError
+from netsim.errors import InputError, NetsimWarning
 from netsim.limits import MAX_NODES, MAX_RATE, check_memory
 from netsim.model.link_models import ConflictGraph
 from netsim.model.network import Network
+from netsim.readers.tables.table import near_twins
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -35,7 +37,10 @@ def rated_nodes(scenario: Scenario) -> tuple[Nodes, Floats]:
         inline = isinstance(table.positions, tuple) and not table.units
         nodes = gather(table.model_copy(update={"units": "m"}) if inline else table, scenario.seed)
     else:
-        nodes = Nodes(table.ids or tuple(dict.fromkeys(node for *ends, _ in rows for node in map(str, ends))))
+        ends = [node for tx, rx, _ in rows for node in (tx, rx)]
+        nodes = Nodes(table.ids or tuple(dict.fromkeys(ends)))
+        if not (file or table.ids) and (doubt := near_twins(ends)):
+            warnings.warn(f"network.link_rates: {doubt}", NetsimWarning, stacklevel=2)
         if len(set(nodes.ids)) != len(nodes.ids) or len(nodes.ids) > MAX_NODES:
             raise InputError(f"give each node one id of its own, and at most {MAX_NODES:,} nodes.")
     if file:

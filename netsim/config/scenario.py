@@ -141,10 +141,12 @@ class Scenario(BaseModel):
             nodes = f"nodes from {Path(source).name}"
         elif isinstance(source, InMemory):
             nodes = f"nodes from {source}"
-        elif source is table.link_rates:
-            nodes = f"{len(source or ())} links"
+        elif isinstance(source, tables.RandomLayout):
+            nodes = f"{source.nodes} nodes"
+        elif source and source is table.gains:
+            nodes = f"{len(source[0])} nodes"  # the first row, or the first band's matrix
         else:
-            nodes = f"{source.nodes if isinstance(source, tables.RandomLayout) else len(source or ())} nodes"
+            nodes = f"{len(source or ())} {'links' if source is table.link_rates else 'nodes'}"
         return (
             f"<Scenario {name_of(self)!r}: {nodes}, {len(self.flows)} source(s), "
             f"{self.slots:,} slots, {self.queues} queues, policy {plugins.label('policy', self.policy)}>"

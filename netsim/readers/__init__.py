@@ -1,11 +1,15 @@
-"""Users' files. Whatever a file says about itself is used, or the file is refused.
+"""Users' files and data. Whatever they say about themselves is used, or a message says why it is not.
 
 Every reader takes the same four steps:
 
-1. Decode: `text.py` gives the text, and `formats/` the tables in it.
+1. Decode: `text.py` gives a file's text, and `formats/` the tables in it or in data from `in_memory.py`.
 2. Find the table: `formats/sources.py` chooses one, and `tables/header.py` or `tables/matrix.py` lays it out.
 3. Name its columns, with their units: `tables/columns.py`, on `names.py` and `units.py`.
-4. Convert: `positions.py`, `gains.py`, `links.py`, `delivery.py`, `movement.py` or `traffic.py`.
+4. Convert: `positions.py` and `movement.py` through `coordinates.py`; `gains.py`, `links.py` and
+   `delivery.py` through `pairs.py`; or `traffic.py`.
+
+A file that a release has read right must stay readable. So a new doubt about a reading that is often right is
+a warning, and only a reading that is surely wrong is refused: see `Table.doubt`.
 """
 
 from netsim.readers.delivery import read_delivery_ratios as read_delivery_ratios

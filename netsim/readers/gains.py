@@ -145,7 +145,7 @@ def _sent_dbm(found: Pairs, options: ReadOptions, survey: bool) -> Floats | floa
         fault = f"{title!r} differs from `measured_tx_power_dbm`."
         mend = f"To use the column, remove that key. To use the key, set {unused}."
         varies = np.nanmin(sent[~unmeasured]) < np.nanmax(sent[~unmeasured])
-        table.doubt(fault, "The key was used.", mend, refuse=varies, row=first(differs))
+        table.doubt(fault, "The key was used.", mend, refuse=bool(varies), row=first(differs))
     return key
 
 

@@ -68,6 +68,7 @@ def copy_of(data: Any, key: str) -> InMemory:
     if math.prod(data.shape) > MAX_COPY_CELLS:
         raise _too_large(key)
     given_as: Any = "array"
+    shape: tuple[int, ...]
     if _is_pandas(data):
         given_as = "DataFrame" if data.ndim == 2 else "Series"
         header, columns = _of_pandas(data)
@@ -151,7 +152,7 @@ def _cells(column: Any) -> list[Any]:
 
     series = pd.Series(column.array if _is_pandas(column) else column)
     if isinstance(series.dtype, pd.PeriodDtype):
-        series = series.dt.to_timestamp()
+        series = pd.Series(series.dt.to_timestamp())
     if series.dtype.kind == "M":
         moments = series.dt.tz_convert(None) if series.dt.tz else series
         cells = np.datetime_as_string(

@@ -90,7 +90,7 @@ def _columns(table: Table, dimensions: int | None) -> Columns:
             return {}
         mend = f"Set {columns_hint(table, columns)} or `dimensions = 3`."
         fault = "it reads as Cooja's `node time x y`, and as BonnMotion's `t x y z`."
-        table.doubt(fault, "It was read as BonnMotion.", mend, refuse=table.parse(list(ids)).any())
+        table.doubt(fault, "It was read as BonnMotion.", mend, refuse=any(table.parse(list(ids))))
         return {}
     if len(set(times)) > 1 and is_counting(list(set(times))) and not is_counting(list(ids)):
         raise lacks(table, "the node and the time", {}, ["time", "id", *_COLUMNS[2:width]], _COLUMNS[:width])

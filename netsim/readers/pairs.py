@@ -59,7 +59,7 @@ class Pairs:
 
     def on_diagonal(self) -> Bools:
         """Which values are from a node to itself."""
-        return self.pair % len(self.ids) ** 2 % (len(self.ids) + 1) == 0
+        return np.asarray(self.pair % len(self.ids) ** 2 % (len(self.ids) + 1) == 0)
 
     def means(self) -> tuple[Floats, Ints]:
         """At each flat index, the mean of its values, or NaN if it has none, and their number."""

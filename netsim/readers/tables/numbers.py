@@ -21,7 +21,7 @@ _FORMS = {
 }
 _MOMENT = re.compile(
     r"\[?\d+[-/.](?!\d+[eE][-+])\w+[-/.]\d+(?![-.\d])|\d+:\d\d|\d{8}T"
-    r"|P\d+DT\d|PT(\d[\d.,]*[HMS])+$|-?\d+ days?,? \+?\d+:"
+    r"|P\d+DT\d|PT(\d[\d.,]*[HMS])+$|-?\d+\sdays?,?\s\+?\d+:"
     r"|([A-Za-z]{3,9},? )?(\d+ [A-Za-z]{3,9}|[A-Za-z]{3,9} +\d+),? (\d{4}|\d+:\d\d)"
 )
 

@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -63,6 +64,22 @@ def hint(key: str, *values: object) -> str:
     """A key with each of these values, as it is written in a scenario."""
     texts = (json.dumps(value, ensure_ascii=False, separators=(", ", " = ")) for value in values)
     return re.sub(r'"(\w+)" =', r"\1 =", " or ".join(f"`{key} = {text}`" for text in texts))
+
+
+def near_twins(ids: Sequence[str]) -> str | None:
+    """A warning's text, if two ids differ only in case, spaces or a final full stop.
+
+    Where ids repeat, as in a list of links, the same goes for `7`, `07` and `7.0`.
+    """
+    distinct, seen = sorted(set(ids)), dict[str, str]()
+    for node in distinct:
+        folded = "".join(unicodedata.normalize("NFKC", node).casefold().split()).rstrip(".")
+        if len(ids) > len(distinct) and (number := re.fullmatch(r"(\d{1,20})(\.0+)?", folded)):
+            folded = number[1].lstrip("0")
+        if node and (twin := seen.setdefault(folded, node)) != node:
+            mend = "If they are one node, spell its id the same way throughout."
+            return f"{quoted(twin)} and {quoted(node)} were read as two nodes. {mend}"
+    return None
 
 
 @dataclass
@@ -189,19 +206,9 @@ class Table:
             whole = {cell: str(int(float(cell))) for cell in distinct if float(cell).is_integer()}
             if len(set(whole.values())) == len(distinct):
                 return [whole[cell] for cell in cells]
-        self._warn_of_near_twins(distinct, repeated=len(cells) > len(distinct))
+        if doubt := near_twins(cells):
+            self.warn(doubt)
         return cells
-
-    def _warn_of_near_twins(self, ids: set[str], *, repeated: bool) -> None:
-        """Ids that differ only in case or spaces; where ids repeat, also `7`, `07` and `7.0`."""
-        seen: dict[str, str] = {}
-        for node in sorted(ids):
-            number = re.fullmatch(r"0*(\d+?)(\.0+)?", node) if repeated and len(node) < 20 else None
-            twin = seen.setdefault(number[1] if number else "".join(node.casefold().split()), node)
-            if twin != node:
-                mend = "If they are one node, spell its id the same way throughout."
-                self.warn(f"{quoted(twin)} and {quoted(node)} were read as two nodes. {mend}")
-                return
 
     def report(self, what: str, how: str, columns: Mapping[str, int]) -> Details:
         """The details of the reading, with the line that sums them up, which is also logged."""
@@ -212,7 +219,7 @@ class Table:
         if unused := self._unused(columns):
             said["unused_columns"] = unused
             more = f" and {len(unused) - _NAMED:,} more" if len(unused) > _NAMED else ""
-            parts.append(f"not used: {', '.join(map(quoted, unused[:_NAMED]))}{more}")
+            parts.append(f"not used here: {', '.join(map(quoted, unused[:_NAMED]))}{more}")
         said |= {key: SYMBOLS.get(str(said[key]), said[key]) for key in said if key.endswith("units")}
         said["understood"] = f"{self.path.name}: {', '.join(filter(None, parts))}"
         logging.getLogger("netsim").info("%s", said["understood"])

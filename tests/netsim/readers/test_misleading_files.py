@@ -142,18 +142,26 @@ def test_the_advice_to_leave_a_rate_blank_works(reads_as):
         assert reads_as("link_rates", "tx,rx,rate\n1,2,\n2,3,4\n1,3,1", {"23": 4, "13": 1})
 
 
-@pytest.mark.parametrize(("one", "other"), [("Mill", "mill"), ("mill 2", "mill2"), ("07", "7")])
+@pytest.mark.parametrize(
+    ("one", "other"), [("Mill", "mill"), ("mill 2", "mill2"), ("07", "7"), ("Mill", "Mill.")]
+)
 def test_ids_that_nearly_agree_are_both_named(saved, one, other):
     path = saved(f"tx,rx,rate\nGate,{one},10\n{other},Tower,10\nGate,Tower,1")
     with pytest.warns(NetsimWarning, match=f"'{one}' and '{other}'"):
         assert len(readers.read_link_rates(path, readers.ReadOptions()).rows) == 3
 
 
+def test_inline_ids_that_nearly_agree_are_named_too():
+    network = {"interference": "node", "link_rates": [["a", "Mill", 9], ["mill", "b", 9], ["a", "b", 1]]}
+    with pytest.warns(NetsimWarning, match="'Mill' and 'mill'"):
+        build(netsim.Scenario(network=network, flows=[{"source": "a", "destination": "b", "rate": 1}]))
+
+
 def test_every_unused_column_is_named(saved):
     path = saved("tx,rx,rate,unit,bidirectional,prr,note\n1,2,1,Mbit/s,yes,0.5,roof")
     said = readers.read_link_rates(path, readers.ReadOptions()).details
     assert said["unused_columns"] == ["prr", "note"] and said["understood"].endswith(
-        "not used: 'prr', 'note'"
+        "not used here: 'prr', 'note'"
     )
 
 
