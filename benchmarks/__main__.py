@@ -20,6 +20,7 @@ USUAL = {  # what a plain `make bench` runs
     "waiting": "waiting.rows",
     "solvers": "solvers.rows",
     "engine": "engine.rows",
+    "packets": "packets.rows",
     "scale": "scale.rows",
     "fields": "fields.rows",
     "planned": "planned.rows",

@@ -37,6 +37,26 @@ def test_an_earlier_trace_keeps_its_own_slots(mesh, folder):
     assert (len(early.slots), len(early.packets)) == (5, early.summary()["arrived"])
 
 
+@pytest.mark.parametrize("record", ["full", "summary"])
+def test_last_is_the_slots_rows_of_the_links_table_summed_by_link(mesh, record):
+    scenario = mesh({"bands": 2, "delivery_ratio": 0.6}, link_sharing=True, queues="packets", slots=25)
+    scenario = scenario.replace(flows=[{"source": 1, "destination": end, "rate": 1} for end in (3, 4, 5)])
+    links, simulation = netsim.run(scenario).links, netsim.Simulation(scenario.replace(record=record))
+    network, ids = simulation.network, np.array(simulation.network.ids)
+    names = list(zip(ids[network.tx], ids[network.rx], network.band, strict=True))
+    assert links.duplicated(["slot", "tx", "rx", "band"]).any() and links["outage"].any()
+    assert not np.any(simulation.last) and np.shape(simulation.last) == (5, len(names))
+    for slot in range(25):
+        simulation.step()
+        rows = links[links["slot"] == slot].groupby(["tx", "rx", "band"])
+        expected = rows.agg(
+            {"power_w": "sum", "sinr": "max", "rate": "sum", "carried": "sum", "outage": "max"}
+        )
+        expected = expected.astype(float).reindex(names, fill_value=0.0)
+        for column in expected:
+            np.testing.assert_allclose(getattr(simulation.last, column), expected[column], rtol=1e-12)
+
+
 def test_no_state_leaks_between_runs():
     class Counting(Capped):
         def __init__(self, seen):

@@ -65,3 +65,31 @@ def test_every_number_of_a_trace_follows_from_its_powers(mesh, tmp_path, policy,
     trace = netsim.run(scenario, policy, slots=8 if policy == "isb" else 25, out=tmp_path)
     assert trace.summary()["delivered"] > 0
     audit(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"network.shadowing_db": 3, "network.antenna": {"beamwidth_deg": 30}},
+        {"network.gains": np.random.default_rng(0).uniform(1e-9, 1e-7, (2, 5, 5)) * (1 - np.eye(5))},
+        {"channel": {"model": "rayleigh", "coherence_slots": 2}},
+        {"channel": {"model": "on-off", "on_slots": 2, "off_slots": 2}},
+        {"network.duplex": "full", "network.self_interference_db": 80},
+    ],
+    ids=lambda keys: "+".join(keys) or "plain",
+)
+def test_a_saved_trace_gives_back_the_gains_and_powers_of_each_band(mesh, tmp_path, keys):
+    simulation, seen = netsim.Simulation(mesh({"bands": 2}, slots=5).replace(keys), out=tmp_path), []
+    for _ in range(5):
+        gain = simulation.problem.network.band_gain
+        simulation.step()
+        seen.append((gain, np.bincount(simulation.network.band, simulation.last.power_w)))
+    simulation.trace()
+    trace = netsim.load_trace(tmp_path)
+    for slot, (gain, power_w) in enumerate(seen):
+        assert_allclose([trace.gain(slot, band=band) for band in (0, 1)], gain, rtol=1e-12)
+        rows = trace.links[trace.links["slot"] == slot]
+        assert_allclose(np.bincount(rows["band"], rows["power_w"], 2), power_w)
+    with pytest.raises(netsim.InputError, match="bands 0 to 1"):
+        trace.gain(band=2)
