@@ -10,7 +10,7 @@ import netsim
 import scenarios
 from netsim.cli import main
 from scenarios import studies
-from scenarios.studies import biased_backpressure, device_to_device, distributed
+from scenarios.studies import biased_backpressure, device_to_device, distributed, multi_band
 from scenarios.studies.rows import own_rows
 from scenarios.studies.running import run_study
 from scenarios.studies.study import Row, Size
@@ -89,6 +89,51 @@ def test_device_to_device_gains_follow_the_published_law():
     assert problem.max_power_w == pytest.approx(10) and problem.noise_w * 1e14 == pytest.approx(
         6.295, abs=1e-3
     )
+
+
+def test_the_cells_are_hexagons_with_equally_many_receivers_spread_evenly():
+    apart_m = []
+    for seed in range(20):
+        positions = np.array(multi_band.layout(10, 50, 1, seed).network.positions)
+        distance_m = np.linalg.norm(positions[:10, None] - positions, axis=2)
+        assert distance_m[0, :10] == pytest.approx([0] + [800] * 6 + [1600, 800 * 3**0.5, 800 * 3**0.5])
+        assert distance_m[:, 10:].argmin(axis=0).tolist() == np.repeat(range(10), 5).tolist()
+        apart_m += distance_m[:, 10:].min(axis=0).tolist()
+    radius_m = 800 / 3**0.5
+    assert min(apart_m) > 35 and max(apart_m) < radius_m
+    assert np.mean(np.square(apart_m)) == pytest.approx(5 / 12 * radius_m**2, rel=0.06)
+
+
+def test_multi_band_gains_follow_the_published_laws():
+    shadow_db, fades = [], []
+    for seed in range(6):
+        scenario = multi_band.layout(10, 50, 4, seed)
+        simulation = netsim.Simulation(scenario, multi_band.Random)
+        network = simulation.network
+        km = np.linalg.norm(network.positions[:10, None] - network.positions[10:], axis=2) / 1000
+        mean = network.band_gain[:, :10, 10:]
+        assert (mean == mean[0]).all()
+        shadow_db.append(10 * np.log10(mean[0] * np.pi / 4) + 128.1 + 37.6 * np.log10(km))
+        trace = simulation.run()
+        fades.append([[trace.gain(slot, band=band)[:10, 10:] for band in range(4)] / mean for slot in (0, 1)])
+    now, later = np.swapaxes(fades, 0, 1)
+    assert (np.mean(shadow_db), np.std(shadow_db)) == pytest.approx((0, 10), abs=0.5)
+    assert now.mean() == pytest.approx(1, abs=0.03)
+    assert np.corrcoef(now.ravel(), later.ravel())[0, 1] == pytest.approx(0.6425**2, abs=0.04)
+    assert np.corrcoef(now[:, 0].ravel(), now[:, 1].ravel())[0, 1] == pytest.approx(0, abs=0.06)
+
+
+def test_the_multi_band_objective_is_their_capped_sum_rate():
+    problem = scenarios.study_problem("multi-band", 3, cells=5, bands=4)
+    power_w = multi_band.Random().allocate(problem).power_w
+    gain, expected = problem.network.band_gain, 0.0
+    for link in np.flatnonzero(power_w):
+        band, rx = problem.band[link], problem.rx[link]
+        heard_w = power_w * gain[band, problem.tx, rx] * (problem.band == band)
+        expected += np.log2(1 + min(heard_w[link] / (np.delete(heard_w, link).sum() + 10**-14.4), 1000))
+    assert problem.objective(power_w) == pytest.approx(expected)
+    assert problem.max_power_w == pytest.approx(10**0.8) and np.isinf(problem.max_node_power_w).all()
+    assert 10 < np.count_nonzero(power_w) == len(set(problem.rx[power_w > 0])) < 20
 
 
 @pytest.mark.parametrize("limit", [0.05, 3.05, 12.3])
@@ -243,3 +288,21 @@ def test_the_distributed_study_finds_the_known_limits_of_batch_sa(limits, tmp_pa
     study = distributed.study
     table = run_study(study, study.rows[:1], Size(list(limits), 1), tmp_path, seed=1).table
     assert table["rate"].tolist() == pytest.approx(list(limits.values()), rel=0.01)
+
+
+# What a simple local search reaches on 200 layouts: it changes one link's band and power at a time.
+LOCAL_SEARCH = dict(zip(multi_band.PUBLISHED, (1.89, 3.30, 5.50, 1.39, 2.44, 4.08, 4.78, 7.17), strict=True))
+
+
+@pytest.mark.parametrize(
+    "size",
+    [pytest.param(Size([(10, 50, 5)], 20), marks=SLOW), pytest.param(multi_band.study.full, marks=RELEASE)],
+)
+def test_random_choices_give_their_figures_and_portfolio_is_above_their_best(size, tmp_path):
+    table = run_study(multi_band.study, multi_band.study.rows, size, tmp_path).table
+    for point, lines in table.groupby(["cells", "links", "bands"]):
+        ours, random = (lines.set_index("row").loc[row] for row in ("portfolio", "random"))
+        assert (ours["layouts"], random["layouts"]) == (size.layouts, 5 * size.layouts)
+        assert random["rate"] == pytest.approx(random["rate_published"], rel=0.1)
+        assert ours["rate"] > lines["rate_published"].max() and ours["rate"] >= 0.97 * LOCAL_SEARCH[point]
+        assert random["rate"] < ours["rate_late"] < ours["rate"]
