@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+WITH_TORCH := .venv/with-torch
 PYTEST := $(BIN)/pytest -n auto --dist worksteal --durations 10
 
-.PHONY: demo test test-slow test-release kernels lint bench
+.PHONY: demo test test-slow test-training test-release kernels lint bench
 
 demo: $(INSTALLED)  ## A mesh under plain and planned back-pressure, and a report of the two
 	$(BIN)/python -m netsim.cli.demo
@@ -14,7 +15,10 @@ test: kernels  ## The quick tests, and the examples in docstrings
 test-slow: kernels  ## The manual, the installs, and a sample of each long check. CI runs these too
 	$(PYTEST) -m "slow and not release"
 
-test-release: kernels  ## Whole error-rate tables, full studies, and every test at the lowest versions
+test-training: kernels $(WITH_TORCH)  ## The objective in PyTorch and JAX, and the two examples that train, at a small size
+	$(PYTEST) -m "training and not release"
+
+test-release: kernels $(WITH_TORCH)  ## Whole error-rate tables, full studies and training, and every test at the lowest versions
 	$(PYTEST) -m release
 
 kernels: $(INSTALLED)  ## Compile once, before the tests' workers start
@@ -32,4 +36,8 @@ bench: $(INSTALLED)  ## The speed targets. ONLY names groups; ONLY=--help lists 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@
+
+$(WITH_TORCH): $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[training]' jax
 	touch $@

@@ -1,7 +1,8 @@
 """A discrete-event simulator of back-pressure routing with pluggable power control.
 
-The names in `__all__` are public and will keep working, as are `netsim.gym` and `netsim.toolkit`.
-Each is imported when first used, so that a command pays only for what it needs.
+The names in `__all__` are public and will keep working, as are those of the modules `netsim.gym`,
+`netsim.learning`, `netsim.multiagent` and `netsim.toolkit`. Each is imported when first used, so that a
+command pays only for what it needs.
 """
 
 from importlib import import_module as _import_module

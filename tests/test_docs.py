@@ -17,6 +17,8 @@ from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# Those that train need PyTorch, and tests/test_training.py runs them.
+EXAMPLES = sorted(set(ROOT.glob("docs/examples/*.py")) - set(ROOT.glob("docs/examples/train_*.py")))
 PARSERS = {"text": str, "sh": str, "python": str, "toml": tomllib.loads, "json": json.loads}
 # These need a clone or a new environment. CI runs the make targets, and tests/release the installs.
 SETUP = re.compile(
@@ -60,7 +62,7 @@ def test_every_block_of_a_page_runs(page, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("example", sorted(ROOT.glob("docs/examples/*.py")), ids=lambda file: file.name)
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda file: file.name)
 def test_every_example_runs(example, tmp_path):
     assert python(example, folder=tmp_path) == 0
 

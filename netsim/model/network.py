@@ -284,10 +284,10 @@ def _as_fields(keys: dict[str, Any]) -> dict[str, Any]:
     model = keys.setdefault("link_model", link_models.Shannon())
     if changed := {name: keys.pop(name) for name in _LINK_MODEL_ATTRIBUTES.intersection(keys)}:
         keys["link_model"] = link_models.choose(**model.attributes() | changed)
-    if "band" not in keys:
-        keys["band"] = np.zeros(len(keys["tx"]), dtype=np.int64)
-    if "delivery_ratio" not in keys:
-        keys["delivery_ratio"] = np.ones(len(keys["tx"]))
+    for name, default in ("band", 0), ("delivery_ratio", 1.0):
+        given = keys.get(name, np.empty(0))
+        if len(given) != len(keys["tx"]) and (given == default).all():
+            keys[name] = np.full(len(keys["tx"]), default)
     return keys
 
 

@@ -1,8 +1,10 @@
 """The environment is the simulator: an agent meets in it what it meets as a policy."""
 
 import contextlib
+import copy
 import functools
 import importlib
+import pickle
 import sys
 import warnings
 
@@ -55,6 +57,8 @@ def test_gymnasiums_own_checker_has_no_complaint():
         {},
         {"queues": "packets", "service": "lifo", "flows.0.deadline_slots": 4, "link_sharing": True},
         {"solve_every": 3},
+        {"network.bands": 2, "network.one_band_per_link": True, "network.delivery_ratio": 0.8},
+        {"network.antenna": {"beamwidth_deg": 50}, "flows.0.destination": [3, 4]},
         {"network.interference": "node", "channel": None},
         {
             "csi_delay_slots": 1,
@@ -80,7 +84,8 @@ def test_an_episode_equals_the_run_of_the_agent_as_a_policy(changes):
 def test_episodes_start_at_the_scenarios_seed_and_then_differ():
     env = gym.PowerControlEnv(SCENARIO)
     first, second = episode(env, greedy), episode(env, greedy)
-    assert first == episode(env, greedy, seed=SCENARIO.seed) != second
+    assert env_checker.data_equivalence(first, episode(env, greedy, seed=SCENARIO.seed), exact=True)
+    assert not env_checker.data_equivalence(first, second)
 
 
 @pytest.mark.parametrize("kind", ["SyncVectorEnv", "AsyncVectorEnv"])
@@ -151,3 +156,27 @@ def test_missing_gymnasium_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "netsim.gym")
     with pytest.raises(ImportError, match=r"pip install '\.\[gym\]'"):
         importlib.import_module("netsim.gym")
+
+
+def test_info_holds_each_links_rate_and_what_it_carried():
+    env = gym.PowerControlEnv(SCENARIO.replace(solve_every=2))
+    steps, network = episode(env, greedy), env.simulation.network
+    by_link = env.simulation.trace().links.groupby(["tx", "rx"], observed=True)[["rate", "carried"]].sum()
+    ends = [(network.ids[tx], network.ids[rx]) for tx, rx in zip(network.tx, network.rx, strict=True)]
+    for name in "rate", "carried":
+        expected = [by_link[name].get(link, 0.0) for link in ends]
+        assert sum(step[name] for step in steps) == pytest.approx(expected) and sum(expected) > 0
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_as_the_original_does(copied):
+    env = gym.PowerControlEnv(SCENARIO)
+    observation, _ = env.reset(seed=4)
+    for _ in range(6):
+        observation = env.step(greedy(observation))[0]
+    twin = copied(env)
+    for _ in range(10):
+        action = greedy(observation)
+        observation, *rest = env.step(action)
+        assert env_checker.data_equivalence(twin.step(action), (observation, *rest), exact=True)
+    assert env_checker.data_equivalence(twin.reset(), env.reset(), exact=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import netsim
-from support import chain, one_link
+from support import one_link
 
 HOPS = {"interference": "node", "link_rates": [[1, 2, 1], [2, 3, 1]]}
 
@@ -33,7 +33,7 @@ def test_a_links_weight_is_multiplied_by_its_ratio():
 
 
 def test_all_policies_meet_the_same_losses_and_losses_leave_the_traffic_alone(answering):
-    scenario = chain(20.0, arrivals="poisson", network={"delivery_ratio": 0.5}, slots=80)
+    scenario = one_link(20.0, {"delivery_ratio": 0.5}, {"arrivals": "poisson"}, slots=80)
     always = netsim.run(scenario, answering(lambda p: p.max_power_w))
     at_times = netsim.run(scenario, answering(lambda p: p.max_power_w * (p.slot % 3 == 0)))
     lost = always.links.set_index("slot")["outage"]

@@ -21,7 +21,7 @@ def test_a_mean_limit_that_holds_the_power_below_the_lowest_step_is_warned_of():
     with pytest.warns(
         netsim.NetsimWarning, match="got no rate.*lowest step of the rate table, 3 dB.*portfolio"
     ):
-        trace = netsim.run(scenario)
+        trace = netsim.run(scenario, "adaptive-sa")
     assert any("got no rate" in warning for warning in trace.meta["warnings"])
 
 
