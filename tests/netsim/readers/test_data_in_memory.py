@@ -10,6 +10,7 @@ from scipy import sparse
 
 import analysis
 import netsim
+from analysis.metrics.naming import run_names
 from netsim import InputError, NetsimWarning
 from netsim.config.build import build
 from netsim.readers.formats import memory
@@ -231,6 +232,12 @@ def test_a_saved_run_repeats_without_the_users_data(tmp_path):
         netsim.load_trace(tmp_path / "run").scenario,
     ):
         assert again == given and netsim.run(again).links.equals(trace.links)
+
+
+def test_runs_that_differ_in_their_data_get_short_names():
+    traces = [netsim.run(scenario(traffic=load)) for load in (LOAD, LOAD[::-1])]
+    first, second = run_names(traces)
+    assert first != second and first.startswith("best-response, traffic array 4x1 #")
 
 
 @pytest.mark.slow
