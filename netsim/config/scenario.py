@@ -143,8 +143,8 @@ class Scenario(BaseModel):
             nodes = f"nodes from {source}"
         elif isinstance(source, tables.RandomLayout):
             nodes = f"{source.nodes} nodes"
-        elif isinstance(source, tuple) and source and source is table.gains:
-            nodes = f"{len(source[0])} nodes"  # the first row, or the first band's matrix
+        elif isinstance(table.gains, tuple) and table.gains:
+            nodes = f"{len(table.gains[0])} nodes"  # the first row, or the first band's matrix
         else:
             nodes = f"{len(source or ())} {'links' if source is table.link_rates else 'nodes'}"
         return (
