@@ -6,9 +6,8 @@ import numpy as np
 from pydantic import Field, validate_call
 
 from netsim import Allocation, Policy, Problem
-from netsim.toolkit import Count, Floats, Ints, Positive
-from policies.solvers.active import active, unpack
-from policies.solvers.approximation import solve_slot
+from netsim.toolkit import Count, Positive
+from policies.solvers.approximation import SlotResult, solve_slot
 from policies.solvers.auto import auto
 from policies.solvers.conic import conic
 from policies.solvers.fixed_point import fixed_point
@@ -49,24 +48,18 @@ class ConvexPolicy(Policy):
         self._first_w = self._last_w = np.empty((0, 0))  # each slot's first and last round, over all links
 
     def allocate(self, problem: Problem) -> Allocation:
-        links = active(problem, cap_at_water_level=self._accuracy < np.inf)
-        if not len(links.link):
-            info = {"converged": True, "rounds": 0, "iterations": 0}
-            return Allocation(np.zeros(len(problem.weight)), info=info)
         first_w, last_w = self._first_w[: self._solved], self._last_w[: self._solved]
-        first_round_w, result = solve_slot(links, first_w, last_w, self._accuracy, SOLVERS[self._solver])
-        power_w = unpack(problem, result.link, result.power_w)
-        if self._window:
-            self._remember(links.link, first_round_w, power_w)
+        result = solve_slot(problem, first_w, last_w, self._accuracy, SOLVERS[self._solver])
+        if self._window and result.rounds:
+            self._remember(result)
         info = {"converged": result.converged, "rounds": result.rounds, "iterations": result.iterations}
-        return Allocation(power_w, info=info)
+        return Allocation(result.power_w, info=info)
 
-    def _remember(self, link: Ints, first_round_w: Floats, power_w: Floats) -> None:
+    def _remember(self, result: SlotResult) -> None:
         if not self._solved:
-            self._first_w, self._last_w = np.zeros((2, self._window, len(power_w)))
+            self._first_w, self._last_w = np.zeros((2, self._window, len(result.power_w)))
         row, self._solved = self._solved % self._window, self._solved + 1
-        self._first_w[row], self._last_w[row] = 0.0, power_w
-        self._first_w[row][link] = first_round_w
+        self._first_w[row], self._last_w[row] = result.first_round_w, result.power_w
 
 
 class BatchHighSinr(ConvexPolicy):

@@ -67,7 +67,7 @@ class Planned(WeightRule):
         return weight, flow
 
 
-@kernel
+@kernel(allocates=False)
 def _count_waits(last_queues: Floats, queues: Floats, waited_slots: Floats) -> None:
     """Count, in place, the slots since each queue was last empty or grew shorter."""
     for node in range(queues.shape[0]):
@@ -105,7 +105,7 @@ def _winners(
     return weight, winner
 
 
-@kernel
+@kernel(allocates=False)
 def _record(link: int, flow: int, value: float, weight: Floats, winner: Ints, all_weights: Floats) -> None:
     """Note one flow's weight on a link. The first flow wins a tie."""
     if value > weight[link] or (value == weight[link] and flow < winner[link]):

@@ -101,11 +101,8 @@ class _Search:
     """The local search for one problem under Shannon's formula. Powers here are over the packed links."""
 
     def __init__(self, problem: Problem, *, cap_at_water_level: bool = True) -> None:
-        self.links = links = active(problem, cap_at_water_level=cap_at_water_level)
-        # The largest weight becomes 1, in single precision, so that not even rounding depends on their scale.
-        largest = links.weight.max(initial=0.0)
-        links.weight[:] = (links.weight / largest).astype(np.float32)
-        links.price[:] /= largest
+        self.links = active(problem, cap_at_water_level=cap_at_water_level)
+        multistart.normalise(self.links.weight, self.links.price)
 
     def run(self, starts_w: Floats, drawn: Ints, *, cold: bool) -> Floats:
         """The best powers found from these starts and drawn links. See `multistart.search`."""

@@ -30,7 +30,7 @@ class GrantMeter:
         return table
 
 
-@kernel
+@kernel(allocates=False)
 def _measure(
     queues: Floats, sources: Ints, tx: Ints, rx: Ints, flow: Ints, weight: Floats, rate: Floats,
     outage: Bools, table: Floats,

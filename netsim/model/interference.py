@@ -59,7 +59,20 @@ class Ports(NamedTuple):
 
 
 @kernel
-def interference(ports: Ports, own: Floats, x: Floats, out: Floats) -> None:
+def _add_self_interference(sender: Ints, receiver: Ints, self_gain: float, x: Floats, out: Floats) -> None:
+    """Each link also hears all that its receiver sends, in any band."""
+    nodes = 0
+    for k in range(len(x)):
+        nodes = max(nodes, sender[k] + 1, receiver[k] + 1)
+    sent_by_node = np.zeros(nodes)
+    for k in range(len(x)):
+        sent_by_node[sender[k]] += x[k]
+    for k in range(len(x)):
+        out[k] += self_gain * sent_by_node[receiver[k]]
+
+
+@kernel(allocates=False)
+def interference(ports: Ports, own: Floats, x: Floats, out: Floats, scratch: Floats) -> None:
     """For each link, sum `x` times the gain over all the other links.
 
     That is out[l] = sum over k != l of G[k, l] * x[k], where G is `ports.link_gain()`. With powers for `x`
@@ -75,13 +88,19 @@ def interference(ports: Ports, own: Floats, x: Floats, out: Floats) -> None:
     x : ndarray of shape (links,)
     out : ndarray of shape (links,)
         Receives the sums.
+    scratch : ndarray of shape (3, ports)
+        Working space, with a column for each sending port, or for each receiving port if there are more of
+        those. A solver calls this many times, and makes that array once.
     """
     gain, tx, rx = ports.gain, ports.tx, ports.rx
     bands, senders, receivers = gain.shape
+    if scratch.shape[0] < 3 or scratch.shape[1] < bands * max(senders, receivers):
+        raise ValueError("scratch is too small. Give it 3 rows, and a column for each port in each band.")
 
     # A receiving port's total needs only each sending port's total. Unsigned indices spare Numba the test
     # for negative ones, and a run of links from one port is summed in a register.
-    sent, total = np.zeros(bands * senders), np.zeros(bands * receivers)
+    sent, total = scratch[0], scratch[1]
+    sent[:], total[:] = 0.0, 0.0
     port, run = np.uint64(0), 0.0
     for k in range(len(x)):
         if np.uint64(tx[k]) != port:
@@ -107,7 +126,8 @@ def interference(ports: Ports, own: Floats, x: Floats, out: Floats) -> None:
     # Taking a link's own term back out of the total loses every digit when that term dominates, so there
     # the sum is formed again without it. At most one link a receiving port can dominate.
     if cancelled:
-        largest, rest = np.zeros(len(sent)), np.zeros(len(sent))
+        largest, rest = scratch[1], scratch[2]  # the totals are no longer needed
+        largest[:], rest[:] = 0.0, 0.0
         for k in range(len(x)):
             port = np.uint64(tx[k])
             held = largest[port]
@@ -126,14 +146,7 @@ def interference(ports: Ports, own: Floats, x: Floats, out: Floats) -> None:
                 out[k] = others
 
     if ports.self_gain != 0.0:
-        nodes = 0
-        for k in range(len(x)):
-            nodes = max(nodes, ports.sender[k] + 1, ports.receiver[k] + 1)
-        sent_by_node = np.zeros(nodes)
-        for k in range(len(x)):
-            sent_by_node[ports.sender[k]] += x[k]
-        for k in range(len(x)):
-            out[k] += ports.self_gain * sent_by_node[ports.receiver[k]]
+        _add_self_interference(ports.sender, ports.receiver, ports.self_gain, x, out)
 
 
 @kernel
@@ -144,7 +157,7 @@ def sinr_of_links(
 
     sinr = own gain * power_w / (noise_w at the receiving node + interference / spreading_gain)
     """
-    count, (_, senders, receivers) = len(links), ports.gain.shape
+    count, (bands, senders, receivers) = len(links), ports.gain.shape
     tx, rx = np.empty(count, np.int64), np.empty(count, np.int64)
     sender, receiver = np.empty(count, np.int64), np.empty(count, np.int64)
     own, sinr = np.empty(count), np.empty(count)
@@ -153,7 +166,8 @@ def sinr_of_links(
         tx[k], rx[k] = ports.tx[link], ports.rx[link]
         sender[k], receiver[k] = ports.sender[link], ports.receiver[link]
         own[k] = ports.gain[tx[k] // senders, tx[k] % senders, rx[k] % receivers]
-    interference(Ports(ports.gain, tx, rx, sender, receiver, ports.self_gain), own, power_w, sinr)
+    scratch = np.empty((3, bands * max(senders, receivers)))
+    interference(Ports(ports.gain, tx, rx, sender, receiver, ports.self_gain), own, power_w, sinr, scratch)
     for k in range(count):
         sinr[k] = own[k] * power_w[k] / (noise_w[receiver[k]] + sinr[k] / spreading_gain)
     return sinr
@@ -174,7 +188,8 @@ def sum_of_others(gain: Floats, tx: Ints, rx: Ints, own: Floats, x: Floats, out:
     out : ndarray of shape (links,)
         Receives the sums.
     """
-    interference(Ports(np.expand_dims(gain, 0), tx, rx, tx, rx, 0.0), own, x, out)
+    scratch = np.empty((3, max(gain.shape[0], gain.shape[1])))
+    interference(Ports(np.expand_dims(gain, 0), tx, rx, tx, rx, 0.0), own, x, out, scratch)
 
 
 @kernel

@@ -125,7 +125,7 @@ def _switched_on(
     return links, on_w, valid
 
 
-@kernel
+@kernel(allocates=False)
 def _totals(weight: Floats, rate: Floats, sent_w: Floats, power_price: Floats) -> tuple[float, float]:
     """The objective, and all the power."""
     earned, paid, total_w = 0.0, 0.0, 0.0

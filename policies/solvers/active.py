@@ -34,6 +34,17 @@ class Active(NamedTuple):
     limit_w: Floats  # (links,)
     node_limit_w: Floats  # (senders,)
     first_link: Ints  # (senders + 1,) sender i has the links from first_link[i] up to first_link[i + 1]
+    scratch: Floats  # (3, ports) working space for `interference`
+
+
+class SlotInput(NamedTuple):
+    """A problem in the form that a kernel can take, before its links are packed."""
+
+    all_links: Active  # with no weight or price
+    weight: Floats  # (all links,) as the problem has them
+    node_price: Floats  # (nodes,) likewise
+    packets_per_nat: float
+    unit: float  # `objective_unit`
 
 
 def objective_unit(problem: Problem) -> float:
@@ -48,26 +59,42 @@ def active(problem: Problem, *, cap_at_water_level: bool = False) -> Active:
     interference, weight / price - noise / signal_gain, and leaves the link out if that is not positive.
     No maximiser of (9) lies above that power, but a maximiser of the high-SINR objective may.
     """
-    network, unit = problem.network, objective_unit(problem)
+    return pack(slot_input(problem), cap_at_water_level)
+
+
+def slot_input(problem: Problem) -> SlotInput:
+    network, unit = problem.network, float(objective_unit(problem))
     if (all_links := _ALL_LINKS.get(network)) is None:
         all_links = _ALL_LINKS[network] = _all_links(network)
-    weight = problem.weight * (network.packets_per_nat / unit)
-    links = subset(all_links._replace(weight=weight), (problem.weight > 0).nonzero()[0])
-    useful = links.signal_gain
-    if np.count_nonzero(problem.power_price):
-        links.price[:] = problem.power_price[network.tx[links.link]] / unit
-        if cap_at_water_level and np.count_nonzero(links.price):
-            with np.errstate(all="ignore"):
-                level_w = links.weight / links.price - links.noise_w / links.signal_gain
-            useful = np.fmax(np.minimum(links.limit_w, level_w, out=links.limit_w), 0.0)
-    return links if np.count_nonzero(useful) == len(useful) else subset(links, useful.nonzero()[0])
+    return SlotInput(all_links, problem.weight, problem.power_price, float(network.packets_per_nat), unit)
+
+
+@kernel
+def pack(given: SlotInput, cap_at_water_level: bool) -> Active:
+    """The work of `active`. It is compiled because, in NumPy, it takes half as long as a small solve."""
+    all_links, weight, node_price, packets_per_nat, unit = given
+    keep, limit_w, count = np.empty(len(weight), np.int64), np.empty(len(weight)), 0
+    scale, sender, signal_gain = packets_per_nat / unit, all_links.ports.sender, all_links.signal_gain
+    for k in range(len(weight)):
+        if weight[k] > 0.0 and signal_gain[k] > 0.0:
+            price, level_w = node_price[sender[k]] / unit, np.inf
+            if cap_at_water_level and price > 0.0:
+                level_w = weight[k] * scale / price - all_links.noise_w[k] / signal_gain[k]
+            if level_w > 0.0:
+                keep[count], limit_w[count] = k, min(all_links.limit_w[k], level_w)
+                count += 1
+    links = subset(all_links, keep[:count])
+    for n, k in enumerate(links.link):
+        links.weight[n], links.price[n] = weight[k] * scale, node_price[sender[k]] / unit
+        links.limit_w[n] = limit_w[n]
+    return links
 
 
 def _all_links(network: Network) -> Active:
     """Every link, with no weight or price, as the input of `subset`.
 
-    `subset` reads neither `reverse_gain` nor `first_link`, so they are placeholders. The network's arrays
-    are copied because Numba would compile each kernel a second time for read-only ones.
+    `subset` does not read `reverse_gain`, `first_link` or `scratch`, so they are placeholders. The network's
+    arrays are copied because Numba would compile each kernel a second time for read-only ones.
     """
     given, spreading = network.ports, 1 / network.spreading_gain
     ports = Ports(
@@ -91,6 +118,7 @@ def _all_links(network: Network) -> Active:
         limit_w=network.max_power_w.copy(),
         node_limit_w=network.max_node_power_w.copy(),
         first_link=ports.sender,
+        scratch=np.empty((3, 0)),
     )
 
 
@@ -142,6 +170,7 @@ def subset(links: Active, keep: Ints) -> Active:
         limit_w=links.limit_w[keep],
         node_limit_w=node_limit_w[:senders],
         first_link=first_link[: senders + 1],
+        scratch=np.empty((3, bands * max(rows, columns))),
     )
 
 
@@ -184,7 +213,7 @@ def cross_gain(ports: Ports, source: int, victim: int) -> float:
 @kernel(allocates=False)
 def interference_plus_noise(links: Active, power_w: Floats, out: Floats) -> None:
     """The denominator of (1): out[l] = noise[l] + sum over k != l of cross_gain(k, l) * p[k]."""
-    interference(links.ports, links.own_gain, power_w, out)
+    interference(links.ports, links.own_gain, power_w, out, links.scratch)
     for k in range(len(out)):
         out[k] += links.noise_w[k]
 
@@ -197,7 +226,7 @@ def interference_cost(links: Active, interference_price: Floats, out: Floats) ->
     """
     ports = links.ports
     reverse = Ports(links.reverse_gain, ports.rx, ports.tx, ports.receiver, ports.sender, ports.self_gain)
-    interference(reverse, links.own_gain, interference_price, out)
+    interference(reverse, links.own_gain, interference_price, out, links.scratch)
 
 
 @kernel(allocates=False)

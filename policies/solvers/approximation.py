@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netsim import Problem
 from netsim.toolkit import Floats, Ints, kernel
-from policies.solvers.active import Active, objective, subset
+from policies.solvers.active import Active, SlotInput, full_power, objective, pack, slot_input, subset
 from policies.solvers.auto import auto
 from policies.solvers.subproblem import FINAL, ROUND, InnerSolver, log_objective
 from policies.solvers.warm_start import best_start, warm_start
@@ -32,6 +33,16 @@ class Result(NamedTuple):
     converged: bool
 
 
+class SlotResult(NamedTuple):
+    """One slot's answer. Its powers are over all of the problem's links."""
+
+    power_w: Floats
+    first_round_w: Floats
+    rounds: int  # 0 if no link has weight
+    iterations: int
+    converged: bool
+
+
 @kernel
 def successive_approximation(
     links: Active, start: Start, accuracy: float, solver: InnerSolver | None
@@ -41,6 +52,8 @@ def successive_approximation(
     Compiled, it takes None for `solver`, which stands for `auto`. See `solve_slot` for the other solvers.
     """
     coefficient, power_w, past_w = start
+    if not len(power_w):
+        return Result(links.link, power_w, 0, 0, True)
     stop = FINAL if accuracy == np.inf else ROUND
     value, rounds, iterations, converged = -np.inf, 0, 0, True
     while True:
@@ -64,26 +77,45 @@ def successive_approximation(
 
 
 def solve_slot(
-    links: Active, first_w: Floats, last_w: Floats, accuracy: float, solver: InnerSolver = auto
-) -> tuple[Floats, Result]:
-    """One slot of Algorithms 1 to 4: `warm_start`, then the loop. It also gives the first round's powers.
+    problem: Problem, first_w: Floats, last_w: Floats, accuracy: float, solver: InnerSolver
+) -> SlotResult:
+    """One slot of Algorithms 1 to 4: pack the links, `warm_start`, and then the loop.
 
     Numba cannot cache a kernel that takes a function, and CVXPY cannot be compiled at all. So around any
     solver but the default, the same loop runs as plain Python.
     """
-    coefficient, power_w = warm_start(links, first_w, last_w, accuracy < np.inf)
-    start = Start(coefficient, power_w, last_w)
     if solver is auto:
-        return power_w, successive_approximation(links, start, accuracy, None)
+        return _compiled_slot(slot_input(problem), first_w, last_w, accuracy)
+    links = pack(slot_input(problem), accuracy < np.inf)
+    start = Start(*warm_start(links, first_w, last_w, accuracy < np.inf), last_w)
     uncompiled = getattr(successive_approximation, "py_func", successive_approximation)
-    return power_w, uncompiled(links, start, accuracy, solver)
+    result = uncompiled(links, start, accuracy, solver)
+    return _over_all_links(len(problem.weight), links.link, start.power_w, result)
+
+
+@kernel
+def _compiled_slot(given: SlotInput, first_w: Floats, last_w: Floats, accuracy: float) -> SlotResult:
+    """The same steps in one call. Handing packed links to and from Python takes as long as a round."""
+    links = pack(given, accuracy < np.inf)
+    coefficient, power_w = warm_start(links, first_w, last_w, accuracy < np.inf)
+    result = successive_approximation(links, Start(coefficient, power_w, last_w), accuracy, None)
+    return _over_all_links(len(given.weight), links.link, power_w, result)
+
+
+@kernel
+def _over_all_links(count: int, first_round_link: Ints, first_round_w: Floats, result: Result) -> SlotResult:
+    first_w, last_w = np.zeros(count), np.zeros(count)
+    for n, k in enumerate(first_round_link):
+        first_w[k] = first_round_w[n]
+    for n, k in enumerate(result.link):
+        last_w[k] = result.power_w[n]
+    return SlotResult(last_w, first_w, result.rounds, result.iterations, result.converged)
 
 
 def high_sinr(links: Active) -> Result:
     """Algorithm 1, from whose answer other methods start. No link is switched off."""
-    if not len(links.link):
-        return Result(links.link, np.empty(0), 0, 0, True)
-    return solve_slot(links, np.empty((0, 0)), np.empty((0, 0)), np.inf)[1]
+    start = Start(links.weight, full_power(links), np.empty((0, 0)))
+    return successive_approximation(links, start, np.inf, None)
 
 
 @kernel

@@ -10,7 +10,7 @@ _NEWTON_LINKS = 200  # beyond this, the fixed point is faster
 _QUICK_STEPS = 16  # if the fixed point has not ended a round by then, the problem is ill-conditioned
 
 
-@kernel
+@kernel(allocates=False)
 def auto(links: Active, coefficient: Floats, power_w: Floats, stop: Stop) -> tuple[int, bool]:
     """An inner solver. Each of its three tries goes on from where the last one stopped."""
     first, second, third, solved, small = 0, 0, 0, False, len(power_w) <= _NEWTON_LINKS

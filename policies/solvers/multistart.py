@@ -52,6 +52,16 @@ def search(links: Active, starts_w: Floats, drawn: Ints, cold: bool) -> Floats:
     return best_w
 
 
+@kernel(allocates=False)
+def normalise(weight: Floats, price: Floats) -> None:
+    """Make the largest weight 1, in single precision, so that not even rounding depends on their scale."""
+    largest = 0.0
+    for value in weight:
+        largest = max(largest, value)
+    for k in range(len(weight)):
+        weight[k], price[k] = np.float32(weight[k] / largest), price[k] / largest
+
+
 @kernel
 def values(links: Active, rows_w: Floats) -> Floats:
     """The objective (9) of each row of powers."""

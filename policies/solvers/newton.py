@@ -145,7 +145,7 @@ def _times_hessian(links: Active, model: _QuadraticModel, x: Floats, scratch: Fl
     """out = diagonal * x - P G diag(curvature) G' P x."""
     for k in range(len(x)):
         scratch[k] = model.power_w[k] * x[k]
-    interference(links.ports, links.own_gain, scratch, out)
+    interference(links.ports, links.own_gain, scratch, out, links.scratch)
     for k in range(len(x)):
         scratch[k] = model.curvature[k] * out[k]
     interference_cost(links, scratch, out)

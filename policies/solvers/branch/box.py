@@ -78,6 +78,7 @@ def still_on(net: Active, box: Box) -> tuple[Active, Box]:
         limit_w=net.limit_w[link],
         node_limit_w=net.node_limit_w,
         first_link=first,
+        scratch=net.scratch,
     )
     return on, Box(box.lo[side], box.hi[side], box.limit[side], box.near_limit[side])
 

@@ -111,7 +111,11 @@ def test_a_problems_gains_and_sinr_are_those_of_the_dense_model(seed):
     )
 
     x, summed = problem.rng.random(len(links)), np.empty(len(links))
-    interference(problem.network.ports, expected.diagonal().copy(), x, summed)
+    ports = problem.network.ports
+    scratch = np.full((3, len(ports.gain) * max(ports.gain.shape[1:])), np.nan)
+    with pytest.raises(ValueError, match="scratch is too small"):
+        interference(ports, expected.diagonal().copy(), x, summed, scratch[:, 1:].copy())
+    interference(ports, expected.diagonal().copy(), x, summed, scratch)
     np.testing.assert_allclose(summed, x @ (expected * (1 - np.eye(len(links)))), rtol=1e-9)
 
 
