@@ -256,7 +256,9 @@ class _LocalViews:
         by_link[self._links] = self._checked(problem, actions)[self._is_link]
         power_w, heard_w = powers_for(problem, by_link), np.zeros(len(by_link))
         if network.link_model.uses_sinr:
-            interference(network.ports, network.direct_gain, power_w, heard_w)
+            bands, *ports_a_band = network.ports.gain.shape
+            scratch = np.empty((3, bands * max(ports_a_band)))
+            interference(network.ports, network.direct_gain, power_w, heard_w, scratch)
         self._interference_w = heard_w / network.spreading_gain
         return power_w
 
