@@ -53,12 +53,12 @@ def rows() -> Iterator[Row]:
     fates = compare(_RUN, {"keys": heavy | {"slots": 200}, "digest": True}, turns=1)
     yield row(f"the same: fates that differ from {RELEASE}", fates.our_results != fates.their_results, most=0)
 
-    long, short = (netsim.Scenario(**_overload(slots, deadline_slots=slots // 2)) for slots in (20_000, 2000))
+    long, short = (netsim.Scenario(**_overload(slots, deadline_slots=slots // 2)) for slots in (10_000, 1000))
     yield _ratio("an overloaded link, ten times the slots and the deadline: times", long, short, most=12)
-    for rate in (1, 4):
-        keys = json.dumps(_overload(5000, rate=rate, deadline_slots=10_000) | {"record": "summary"})
+    for deadline in (None, 10_000):  # packets that arrive one at a time take the most memory
+        keys = json.dumps(_overload(3000, rate=1, deadline_slots=deadline) | {"record": "summary"})
         ours, theirs = (float(python(tree, _MEMORY, keys).stdout) for tree in (TREE, exported()))
-        what = f"a queued packet's memory, {rate} arriving a slot: times {RELEASE}"
+        what = f"a queued packet's memory, {'with' if deadline else 'without'} a deadline: times {RELEASE}"
         yield row(what, ours / theirs, f"{ours:.0f} bytes against {theirs:.0f}", most=0.5)
 
 

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from netsim import InputError, Network, WeightRule
-from netsim.toolkit import Floats, State
+from netsim.toolkit import Floats, Ints, State, kernel
 from policies.paths import airtime, distances, quickest_paths, shortest_paths
 
 # The bias on a conflict graph. These were chosen on random graphs of 100 nodes, where values nearby move the
@@ -19,7 +19,7 @@ _SLOPE = 0.5  # of the height at the median distance, in squares of the mean rat
 _EXPONENT = 0.75  # the height grows as this power of the distance
 
 # A network is the same object for as long as its channel holds, so its bias is worked out once.
-_HEIGHT_DROPS: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
+_HEIGHT_DROPS: WeakKeyDictionary[Network, tuple[float, Floats]] = WeakKeyDictionary()
 
 
 def shortest_path(queues: Floats, network: Network, *, bias: float = 2.0) -> Floats:
@@ -47,12 +47,28 @@ def shortest_path(queues: Floats, network: Network, *, bias: float = 2.0) -> Flo
     if isinstance(bias, bool) or not isinstance(bias, Real) or not 0 <= bias < inf:
         raise InputError(f"Weight rule 'shortest-path': option bias is {bias!r}. Give a number, 0 or more.")
     conflict_graph = not network.link_model.uses_sinr
-    height_drop = _height_drop(network.mean if conflict_graph else network)
+    lift = _biased_height_drop(network.mean if conflict_graph else network, bias)
     capacity = np.where(network.capacity_alone > 0, network.capacity_alone, inf)  # no rate, so no weight
-    held = queues[network.tx]
-    filled = np.minimum(held / capacity[:, None], 1.0)
-    weight: Floats = np.maximum(held - queues[network.rx] + bias * height_drop, 0.0) * filled
-    return _for_shared_links(weight, filled) if network.link_sharing and conflict_graph else weight
+    if (queues := np.asarray(queues, dtype=np.float64)).shape != network.absorbs.shape:
+        raise InputError(f"queues has shape {queues.shape}. Give (nodes, flows), {network.absorbs.shape}.")
+    weight = _biased_weights(queues, network.tx, network.rx, lift, capacity)
+    if network.link_sharing and conflict_graph:
+        return _for_shared_links(weight, np.minimum(queues[network.tx] / capacity[:, None], 1.0))
+    return weight
+
+
+@kernel
+def _biased_weights(queues: Floats, tx: Ints, rx: Ints, lift: Floats, capacity: Floats) -> Floats:
+    """max(queues[tx] - queues[rx] + lift, 0) * min(queues[tx] / capacity, 1), with no temporary arrays."""
+    weight = np.empty(lift.shape)
+    for link in range(len(tx)):
+        i, j = tx[link], rx[link]
+        for flow in range(lift.shape[1]):  # a loop of its own, so that the three terms are not reordered
+            weight[link, flow] = queues[i, flow] - queues[j, flow]
+        for flow in range(lift.shape[1]):
+            filled = min(queues[i, flow] / capacity[link], 1.0)
+            weight[link, flow] = max(weight[link, flow] + lift[link, flow], 0.0) * filled
+    return weight
 
 
 class FixedRoute(WeightRule):
@@ -87,17 +103,19 @@ def _for_shared_links(weight: Floats, filled: Floats) -> Floats:
     return np.asarray(weight * np.divide(joint, best, out=np.ones_like(best), where=joint > best))
 
 
-def _height_drop(network: Network) -> Floats:
-    """(links, flows) The sender's height less the receiver's.
+def _biased_height_drop(network: Network, bias: float) -> Floats:
+    """(links, flows) `bias` times the sender's height less the receiver's.
 
     It is 0 where the sender has no path, and hugely negative where only the receiver has none.
     """
-    if (drop := _HEIGHT_DROPS.get(network)) is None:
+    known = _HEIGHT_DROPS.get(network)
+    if known is None or known[0] != bias:
         height = (_height_under_sinr if network.link_model.uses_sinr else _height_under_conflicts)(network)
         with np.errstate(invalid="ignore"):
             drop = height[network.tx] - height[network.rx]
-        drop = _HEIGHT_DROPS[network] = np.nan_to_num(drop, nan=0.0, posinf=0.0, neginf=-1e100)
-    return drop
+        drop = np.nan_to_num(drop, nan=0.0, posinf=0.0, neginf=-1e100)
+        known = _HEIGHT_DROPS[network] = bias, np.ascontiguousarray(float(bias) * drop)
+    return known[1]
 
 
 def _height_under_sinr(network: Network) -> Floats:

@@ -103,7 +103,7 @@ class Scheduler:
                 sent, decision = self._decide()
                 slot = self._with_traffic(sent, env.timeout(LANDED))
                 if packets:
-                    packets.before_sending(slot)
+                    packets.before_sending(slot, self.queues)
                     control.announce(slot)
                     yield env.timeout(ALL_SENT)
                     packets.before_landing(slot)
@@ -162,9 +162,8 @@ class Scheduler:
         return Slot(self.slot, sent, first, hears, new, refused, self._channel.emptied, totals, landed)
 
     def _finish(self, slot: Slot, decision: Decision, recorder: Recorder) -> None:
-        backlog, network = self.service.backlog, self._views.true
-        self.queues = frozen(backlog.copy())
-        _sum_by_flow(backlog, slot.totals.backlog)
+        self.queues, network = frozen(self.service.backlog.copy()), self._views.true
+        _sum_by_flow(self.queues, slot.totals.backlog)
         totals = slot.totals.table.copy()
         self.slot, self._problem, self.last = self.slot + 1, None, FinishedSlot(totals, slot.sent, decision)
         recorder.add(slot, totals, network, self.queues, decision)

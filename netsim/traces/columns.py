@@ -102,9 +102,15 @@ class Columns:
         return arrow.table({**columns, "flow": self._flow_names(flow), **totals})
 
     def queues(self, slots: Ints, queues: Sequence[Floats]) -> pa.Table:
-        slot, node, flow = np.indices((len(slots), len(self._ids), len(self._flows))).reshape(3, -1)
-        names = {"node": self._node_names(node), "flow": self._flow_names(flow)}
-        return arrow.table({"slot": slots[slot], **names, "backlog": np.array(queues).ravel()})
+        node, flow = np.indices((len(self._ids), len(self._flows))).reshape(2, -1)
+        return arrow.table(
+            {
+                "slot": np.repeat(slots, len(node)),
+                "node": arrow.tiled(self._node_names(node), len(slots)),
+                "flow": arrow.tiled(self._flow_names(flow), len(slots)),
+                "backlog": np.array(queues).ravel(),
+            }
+        )
 
     def links(self, slots: Ints, packed: Sequence[Floats]) -> pa.Table:
         """Each slot comes from `packed_links`."""

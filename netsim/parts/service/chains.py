@@ -1,8 +1,8 @@
 """Doubly linked lists in arrays, for compiled code. Each list is called a chain.
 
-An item is an index. `neighbours[item]` holds the items before and after it, so many chains can share one
-array of neighbours, as long as an item is in only one of them. Adding or removing an item takes constant
-time, wherever it is in its chain.
+An item is an index into an array of records, `neighbours`, that have the `ITEM_FIELDS`. A chain is a record
+that has the `CHAIN_FIELDS`. Many chains can share one array of items, as long as an item is in only one of
+them. Adding or removing an item takes constant time, wherever it is in its chain.
 """
 
 from typing import Any
@@ -13,12 +13,17 @@ from netsim.arrays import Ints, Records
 from netsim.compiling import kernel
 
 NONE = -1  # in place of an item, where there is none
-NEIGHBOURS = np.dtype((np.record, [("before", np.int32), ("after", np.int32)]))
-_CHAIN = np.dtype((np.record, [("first", np.int32), ("last", np.int32), ("length", np.int32)]))
+ITEM_FIELDS = (("before", "int32"), ("after", "int32"))
+CHAIN_FIELDS = (("first", "int32"), ("last", "int32"), ("length", "int32"))
 
 
-def empty_chains(shape: int | tuple[int, ...]) -> Records:
-    chains = np.zeros(shape, _CHAIN)
+def record_type(*fields: tuple[str, str]) -> np.dtype[Any]:
+    """Records whose fields can be read as attributes, in a kernel and in plain Python alike."""
+    return np.dtype((np.record, list(fields)))
+
+
+def empty_chains(shape: int | tuple[int, ...], dtype: np.dtype[Any]) -> Records:
+    chains = np.zeros(shape, dtype)
     chains["first"] = chains["last"] = NONE
     return chains
 

@@ -13,7 +13,7 @@ from netsim.limits import MAX_QUEUED_PACKETS
 from netsim.model.network import Network
 from netsim.model.slot import FATE, Slot
 from netsim.parts.service import runs
-from netsim.parts.service.chains import NEIGHBOURS, empty_chains, items
+from netsim.parts.service.chains import CHAIN_FIELDS, ITEM_FIELDS, empty_chains, items, record_type
 from netsim.parts.service.credit import LinkCredit
 
 _GROWTH = 1.25  # of the store when it is full: little is wasted, and copying stays linear in its final size
@@ -28,48 +28,47 @@ class PacketService:
     """
 
     def __init__(self, scenario: Scenario, network: Network, sources: Sequence[Source]) -> None:
-        shape = network.absorbs.shape
-        entries = [(source.node, source.flow, source.table.deadline_slots or 0) for source in sources]
+        self.lifo, self.drop_oldest = scenario.service == "lifo", scenario.drop == "oldest"
         self.has_deadlines = any(source.table.deadline_slots for source in sources)
-        self.backlog = np.zeros(shape)
-        self.store = runs.Store(
+        self.store = store = runs.Store(
             runs=np.zeros(0, runs.RUN),
-            neighbours=np.zeros(0, NEIGHBOURS),
-            age_neighbours=np.zeros(0, NEIGHBOURS),
-            stages=empty_chains(len(runs.STAGES)),
-            queues=empty_chains(shape),
-            by_age=empty_chains(len(sources)),
-            entries=np.array(entries, runs.ENTRY),
-            backlog=self.backlog,
-            created_sum=np.zeros(shape, dtype=np.int64),
-            in_order=np.ones(shape, dtype=np.bool_),
-            absorbs=network.absorbs.copy(),
-            last_in_first_out=scenario.service == "lifo",
-            drop_oldest=scenario.drop == "oldest",
+            by_age=np.zeros(0, record_type(*ITEM_FIELDS)),
+            queues=empty_chains(network.absorbs.shape, runs.QUEUE),
+            sources=empty_chains(len(sources), runs.SOURCE),
+            stages=empty_chains(len(runs.STAGES), record_type(*CHAIN_FIELDS)),
         )
+        store.queues["absorbs"] = network.absorbs
+        store.sources["node"] = [source.node for source in sources]
+        store.sources["flow"] = [source.flow for source in sources]
+        store.sources["deadline_slots"] = [source.table.deadline_slots or 0 for source in sources]
         self._credit, self._next_packet = LinkCredit(network), 0
         self.sending_order = np.empty(0, dtype=np.int64)  # of this slot's transmissions
         self.landing = self.late = _ByNode(self.store, _NO_RUNS)
 
+    @property
+    def backlog(self) -> Floats:
+        """(nodes, flows) The packets in each queue."""
+        return self.store.queues["packets"]
+
     def queues_of(self, node: int) -> "PacketQueues":
         return PacketQueues(self, node)
 
-    def before_sending(self, slot: Slot) -> None:
+    def before_sending(self, slot: Slot, backlog: Floats) -> None:
         """Settle how many packets each link takes, and create the new ones."""
-        if self.backlog.sum() + slot.arrivals.sum() > MAX_QUEUED_PACKETS:
+        if backlog.sum() + slot.arrivals.sum() > MAX_QUEUED_PACKETS:
             raise InputError(
                 f"Slot {slot.number}: over {MAX_QUEUED_PACKETS:,} packets would be queued, the limit. "
                 'Lower the rate, set a buffer, or use queues = "fluid".'
             )
         # Each transmission and each source can make one more run, and so can the buffer that it then fills.
         self._reserve(2 * (len(slot.sent.link) + len(slot.arrivals)))
-        self.sending_order = self._credit.fill_carried(slot.sent, self.backlog)
+        self.sending_order = self._credit.fill_carried(slot.sent, backlog)
         self._next_packet = runs.create(self.store, slot.arrivals, slot.number, self._next_packet)
 
     def before_landing(self, slot: Slot) -> None:
         """Now that every node has sent, list for each the runs that reach it and those that are late."""
         store = self.store
-        self.landing = _ByNode(store, items(store.neighbours, store.stages, runs.IN_TRANSIT))
+        self.landing = _ByNode(store, items(store.runs, store.stages, runs.IN_TRANSIT))
         if self.has_deadlines:
             late = np.empty(runs.find_late(store, slot.number, _NO_RUNS), dtype=np.int32)
             runs.find_late(store, slot.number, late)
@@ -86,7 +85,7 @@ class PacketService:
         """The `FATE` so far of each run that is queued."""
         queued = self.store.runs[self.store.runs["packets"] > 0]
         fates = np.empty(len(queued), FATE)
-        for field in runs.RUN.names or ():
+        for field in ("first_packet", "packets", "entry", "created_slot", "hops", "node"):
             fates[field] = queued[field]
         fates["delivered_slot"] = fates["dropped_slot"] = -1
         return fates
@@ -96,7 +95,7 @@ class PacketService:
         store, held = self.store, self.backlog > 0
         ages = np.zeros((2, *held.shape))
         ages[0][held] = slot - store.runs["created_slot"][store.queues["first"][held]]
-        ages[1] = slot * self.backlog - store.created_sum
+        ages[1] = slot * self.backlog - store.queues["created_sum"]
         return frozen(ages)
 
     def _reserve(self, needed: int) -> None:
@@ -107,8 +106,7 @@ class PacketService:
             new = math.ceil(_GROWTH * old) + needed
             self.store = store._replace(
                 runs=_enlarged(store.runs, new),
-                neighbours=_enlarged(store.neighbours, new),
-                age_neighbours=_enlarged(store.age_neighbours, new if self.has_deadlines else 0),
+                by_age=_enlarged(store.by_age, new if self.has_deadlines else 0),
             )
             runs.add_unused(self.store, old, new)
 
@@ -122,7 +120,7 @@ class PacketQueues:
     def send(self, slot: Slot, start: int, stop: int) -> None:
         service, sent = self._service, slot.sent
         transmissions = service.sending_order[start:stop]
-        runs.send(service.store, self._node, transmissions, sent.rx, sent.flow, sent.carried)
+        runs.send(service.store, self._node, transmissions, sent.rx, sent.flow, sent.carried, service.lifo)
 
     def receive(self, slot: Slot, room: float) -> None:
         """Packets that land together join a queue oldest first, so the node's own new ones come last."""
@@ -132,7 +130,7 @@ class PacketQueues:
         if service.has_deadlines and len(late := service.late.at(self._node)):
             runs.expire(service.store, late, totals.dropped, totals.expired)
         if room == 0 or (len(landing) and room < math.inf):
-            runs.drop_excess(service.store, self._node, room, totals.dropped)
+            runs.drop_excess(service.store, self._node, room, service.drop_oldest, totals.dropped)
 
 
 class _ByNode:
@@ -142,7 +140,7 @@ class _ByNode:
         node = store.runs["node"][indices]
         order = np.lexsort((store.runs["first_packet"][indices], node))
         self._indices = indices[order]
-        self._first = node[order].searchsorted(np.arange(len(store.backlog) + 1, dtype=np.int32)).tolist()
+        self._first = node[order].searchsorted(np.arange(len(store.queues) + 1, dtype=np.int32)).tolist()
 
     def at(self, node: int) -> Ints:
         return self._indices[self._first[node] : self._first[node + 1]]
