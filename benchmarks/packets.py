@@ -26,14 +26,15 @@ def work():
 """
 # The bytes that a run gains for each packet that it queues, beyond what the same run gains with no traffic.
 _MEMORY = """
-import json, sys, tracemalloc, netsim
+import gc, json, sys, tracemalloc, netsim
 scenario = netsim.Scenario(**json.loads(sys.argv[1]))
-netsim.run(scenario, slots=20)
 
 def held(rate):
+    netsim.run(scenario, slots=200, rate=rate)
     tracemalloc.start()
     simulation = netsim.Simulation(scenario, rate=rate)
     simulation.run()
+    gc.collect()
     size = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     return size, simulation.queues.sum()
@@ -55,8 +56,9 @@ def rows() -> Iterator[Row]:
 
     long, short = (netsim.Scenario(**_overload(slots, deadline_slots=slots // 2)) for slots in (10_000, 1000))
     yield _ratio("an overloaded link, ten times the slots and the deadline: times", long, short, most=12)
-    for deadline in (None, 10_000):  # packets that arrive one at a time take the most memory
-        keys = json.dumps(_overload(3000, rate=1, deadline_slots=deadline) | {"record": "summary"})
+    for deadline in (None, 10_000):  # fifty sources of single packets, which take the most memory
+        link = _overload(500, rate=1, deadline_slots=deadline)
+        keys = json.dumps(link | {"flows": link["flows"] * 50, "record": "summary"})
         ours, theirs = (float(python(tree, _MEMORY, keys).stdout) for tree in (TREE, exported()))
         what = f"a queued packet's memory, {'with' if deadline else 'without'} a deadline: times {RELEASE}"
         yield row(what, ours / theirs, f"{ours:.0f} bytes against {theirs:.0f}", most=0.5)

@@ -29,11 +29,6 @@ def texts(values: Sequence[str]) -> pa.Array:
     )
 
 
-def tiled(values: pa.Array, times: int) -> pa.Array:
-    """The whole array, repeated."""
-    return pa.concat_arrays([values] * times) if times else values[:0]
-
-
 def numbers(values: Sequence[float | None]) -> pa.Array:
     """Booleans if all are, else integers if all are and fit, else floats. None is missing."""
     kinds = set(map(type, values)) - {type(None)}

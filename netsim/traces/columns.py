@@ -1,5 +1,7 @@
 """From the engine's arrays to the tables of a trace."""
 
+import copy
+import math
 from collections.abc import Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -59,6 +61,12 @@ class Columns:
         self._ids, self._flows = arrow.texts(setup.network.ids), arrow.texts(setup.network.flows)
         self._entries = np.array([(source.flow, source.node) for source in setup.sources])
         self.origins, self._origin_of = np.unique(self._entries, axis=0, return_inverse=True)  # (flow, node)
+        # These two columns of `queues` are the same in every part, so all parts share one copy.
+        self._queue_names = self._ids[:0], self._flows[:0]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Columns":
+        """No attribute is changed in place, so copies of a run may share them."""
+        return copy.copy(self)
 
     def nodes(self) -> pa.Table:
         positions = self._network.positions
@@ -102,12 +110,17 @@ class Columns:
         return arrow.table({**columns, "flow": self._flow_names(flow), **totals})
 
     def queues(self, slots: Ints, queues: Sequence[Floats]) -> pa.Table:
-        node, flow = np.indices((len(self._ids), len(self._flows))).reshape(2, -1)
+        shape = len(slots), len(self._ids), len(self._flows)
+        rows = math.prod(shape)
+        if len(self._queue_names[0]) < rows:
+            _, node, flow = np.indices(shape).reshape(3, -1)
+            self._queue_names = self._node_names(node), self._flow_names(flow)
+        node_names, flow_names = self._queue_names
         return arrow.table(
             {
-                "slot": np.repeat(slots, len(node)),
-                "node": arrow.tiled(self._node_names(node), len(slots)),
-                "flow": arrow.tiled(self._flow_names(flow), len(slots)),
+                "slot": np.repeat(slots, len(self._ids) * len(self._flows)),
+                "node": node_names[:rows],
+                "flow": flow_names[:rows],
                 "backlog": np.array(queues).ravel(),
             }
         )

@@ -41,6 +41,7 @@ class PacketService:
         store.sources["node"] = [source.node for source in sources]
         store.sources["flow"] = [source.flow for source in sources]
         store.sources["deadline_slots"] = [source.table.deadline_slots or 0 for source in sources]
+        self.arrays = tuple(store)
         self._credit, self._next_packet = LinkCredit(network), 0
         self.sending_order = np.empty(0, dtype=np.int64)  # of this slot's transmissions
         self.landing = self.late = _ByNode(self.store, _NO_RUNS)
@@ -108,6 +109,7 @@ class PacketService:
                 runs=_enlarged(store.runs, new),
                 by_age=_enlarged(store.by_age, new if self.has_deadlines else 0),
             )
+            self.arrays = tuple(self.store)
             runs.add_unused(self.store, old, new)
 
 
@@ -120,17 +122,17 @@ class PacketQueues:
     def send(self, slot: Slot, start: int, stop: int) -> None:
         service, sent = self._service, slot.sent
         transmissions = service.sending_order[start:stop]
-        runs.send(service.store, self._node, transmissions, sent.rx, sent.flow, sent.carried, service.lifo)
+        runs.send(service.arrays, self._node, transmissions, sent.rx, sent.flow, sent.carried, service.lifo)
 
     def receive(self, slot: Slot, room: float) -> None:
         """Packets that land together join a queue oldest first, so the node's own new ones come last."""
         service, totals = self._service, slot.totals
         if len(landing := service.landing.at(self._node)):
-            runs.receive(service.store, landing, totals.arrived, totals.delivered)
+            runs.receive(service.arrays, landing, totals.arrived, totals.delivered)
         if service.has_deadlines and len(late := service.late.at(self._node)):
-            runs.expire(service.store, late, totals.dropped, totals.expired)
+            runs.expire(service.arrays, late, totals.dropped, totals.expired)
         if room == 0 or (len(landing) and room < math.inf):
-            runs.drop_excess(service.store, self._node, room, service.drop_oldest, totals.dropped)
+            runs.drop_excess(service.arrays, self._node, room, service.drop_oldest, totals.dropped)
 
 
 class _ByNode:

@@ -60,6 +60,10 @@ class Store(NamedTuple):
     stages: Records  # (STAGES,) chains
 
 
+# `tuple(store)`, for the kernels that each node calls. With a named tuple, such a call takes twice as long.
+Arrays = tuple[Records, ...]
+
+
 @kernel(allocates=False)
 def add_unused(store: Store, start: int, stop: int) -> None:
     for index in range(start, stop):
@@ -128,9 +132,10 @@ def _enqueue(store: Store, index: int) -> None:
 
 @kernel(allocates=False)
 def send(
-    store: Store, node: int, transmissions: Ints, rx: Ints, flow: Ints, carried: Floats, lifo: bool
+    arrays: Arrays, node: int, transmissions: Ints, rx: Ints, flow: Ints, carried: Floats, lifo: bool
 ) -> None:
     """For each of a node's transmissions in turn, take its `carried` packets and put them in transit."""
+    store = Store(*arrays)
     for k in transmissions:
         queue, left = store.queues[node, flow[k]], int(carried[k])
         while left > 0:
@@ -143,8 +148,9 @@ def send(
 
 
 @kernel(allocates=False)
-def receive(store: Store, landing: Ints, arrived: Floats, delivered: Floats) -> None:
+def receive(arrays: Arrays, landing: Ints, arrived: Floats, delivered: Floats) -> None:
     """Absorb or queue these runs, in this order, and add them to the slot's totals by flow."""
+    store = Store(*arrays)
     for index in landing:
         run = store.runs[index]
         flow = store.sources[run.entry].flow
@@ -172,8 +178,9 @@ def find_late(store: Store, slot: int, late: Ints) -> int:
 
 
 @kernel(allocates=False)
-def expire(store: Store, late: Ints, dropped: Floats, expired: Floats) -> None:
+def expire(arrays: Arrays, late: Ints, dropped: Floats, expired: Floats) -> None:
     """Drop these runs from their queues, except those that have just been delivered."""
+    store = Store(*arrays)
     for index in late:
         run = store.runs[index]
         flow = store.sources[run.entry].flow
@@ -201,8 +208,9 @@ def _oldest(runs: Records, queue: Any) -> int:
 
 
 @kernel(allocates=False)
-def drop_excess(store: Store, node: int, room: float, oldest_first: bool, dropped: Floats) -> None:
+def drop_excess(arrays: Arrays, node: int, room: float, oldest_first: bool, dropped: Floats) -> None:
     """Drop packets from each of a node's queues until it holds no more than `room`."""
+    store = Store(*arrays)
     for flow in range(len(dropped)):
         queue = store.queues[node, flow]
         while queue.packets > room:
