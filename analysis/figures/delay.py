@@ -114,7 +114,7 @@ def stall_remark(delays: Floats) -> str:
     stalled, moving = np.count_nonzero(np.isinf(delays)), np.count_nonzero(np.isfinite(delays))
     if stalled <= moving:
         return ""
-    return f" ({_NOTHING} most of the time)" if moving else f" ({_NOTHING})"
+    return " (mostly stalled)" if moving else f" ({_NOTHING})"
 
 
 def finish_in_time(
@@ -144,7 +144,7 @@ def _plot_stalls(ax: Axes, curves: Sequence[Curve]) -> None:
     ax.set_ylim(ax.get_ylim()[0], top)
     ax.axhspan(bottom, top, color="#EFEFEF", linewidth=0, zorder=1)
     ax.text(
-        0.01, title, f"{_NOTHING}, so no finite delay", transform=ax.get_yaxis_transform(),
+        0.01, title, f"stalled: {_NOTHING}, so no finite delay", transform=ax.get_yaxis_transform(),
         va="center", fontsize="small", color=style.INK,
     )  # fmt: skip
     for curve, level in zip(curves, levels, strict=True):

@@ -136,19 +136,16 @@ def _links(trace: Trace, slots: list[int]) -> tuple[dict[str, Any], list[int]]:
     begin at its entry of `first_rows`. Columns that the trace lacks, or that say nothing, are left out.
     """
     kept, links_on = [], pd.Series(0, slots)
+    sharing = bool(trace.meta["scenario"].get("link_sharing"))
     for stretch in np.split(np.array(slots), np.flatnonzero(np.diff(slots) > _READ_THROUGH) + 1):
         for part in parts(trace, "links", _COLUMNS, slots=range(stretch[0], stretch[-1] + 1)):
-            rows = part[part["slot"].isin(slots)]
-            by_link = rows.groupby([key for key in ("slot", "tx", "rx", "band") if key in rows], sort=False)
-            rows = rows.assign(link=by_link.ngroup())
-            whole = by_link[["carried", "power_w"]].transform("sum")
-            rows = rows.iloc[np.lexsort((rows["link"], -whole["power_w"], -whole["carried"], rows["slot"]))]
-            rank = (~rows["link"].duplicated()).groupby(rows["slot"]).cumsum()
+            rows = _busiest_first(part[part["slot"].isin(slots)], sharing)
+            rank = (rows["link"].diff() != 0).groupby(rows["slot"]).cumsum()
             links_on = links_on.add(rank.groupby(rows["slot"]).max(), fill_value=0)
             kept.append(rows[rank <= _MOST_LINKS])
     rows = pd.concat(kept or [pd.DataFrame(0, range(0), _COLUMNS)])
     ids, flows = series.node_ids(trace), pd.Index(series.flow_names(trace))
-    digits = 6 if trace.meta["scenario"].get("link_sharing") else 4  # the page adds up the flows' parts
+    digits = 6 if sharing else 4  # the page adds up the flows' parts
     columns: dict[str, Any] = {
         "first_rows": np.searchsorted(rows["slot"], [*slots, slots[-1] + 1]).tolist(),
         "flow": reading.places(rows["flow"], flows).tolist(),
@@ -159,6 +156,15 @@ def _links(trace: Trace, slots: list[int]) -> tuple[dict[str, Any], list[int]]:
     if rows["sinr"].notna().any():  # a conflict graph has none
         columns["sinr"] = _rounded(rows["sinr"])
     return columns, links_on.astype(int).tolist()
+
+
+def _busiest_first(rows: pd.DataFrame, sharing: bool) -> pd.DataFrame:
+    """Rows of `links` by slot, and then by what their link carried. `link` numbers each link and slot."""
+    whole, link = rows, np.arange(len(rows))
+    if sharing:
+        by_link = rows.groupby([key for key in ("slot", "tx", "rx", "band") if key in rows], sort=False)
+        whole, link = by_link[["carried", "power_w"]].transform("sum"), by_link.ngroup().to_numpy()
+    return rows.assign(link=link).iloc[np.lexsort((link, -whole["power_w"], -whole["carried"], rows["slot"]))]
 
 
 def _rounded(values: "Floats | pd.Series[float]", digits: int = 4) -> list[float]:

@@ -4,9 +4,10 @@ import sys
 
 from netsim.cli import load_for_good, main
 
+SLOTS = 3000  # enough for a verdict on the planned run, which is often undecided after 1,500
 COMMANDS = (
-    "run mesh --slots 400 --out out/mesh/plain --overwrite",
-    "run mesh --slots 400 --set weights=planned --out out/mesh/planned --overwrite",
+    f"run mesh --slots {SLOTS} --out out/mesh/plain --overwrite",
+    f"run mesh --slots {SLOTS} --set weights=planned --out out/mesh/planned --overwrite",
     "report out/mesh --out out/demo.html --overwrite",
 )
 

@@ -200,7 +200,7 @@ def test_a_starved_flow_stays_in_the_delay_figure(queues):
 def test_a_stalled_run_is_drawn_above_the_one_that_delivers():
     good, stalled = (netsim.run(chain(failures=[{"link": [1, 2], "from_slot": slot}])) for slot in (999, 3))
     ax = drawn(analysis.plot_comparison, [good, stalled], metric="delay", labels=["good", "bad"], average=10)
-    assert legend(ax)[:2] == ["good", "bad (nothing delivered most of the time)"]
+    assert legend(ax)[:2] == ["good", "bad (mostly stalled)"]
     stalls = np.array(ax.collections[0].get_segments())
     assert (stalls[..., 0].min(), stalls[..., 0].max()) == (10, 100)
     highest_delay = max(np.nanmax(line.get_ydata()) for line in ax.lines[:2])

@@ -104,6 +104,7 @@ def test_a_flow_with_two_gateways_is_named_drawn_and_counted_at_both(opened):
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["destination", "source"]
 
 
+@pytest.mark.slow
 def test_a_users_rates_and_arrivals_are_replayed_and_said_not_to_be_installed(opened):
     network = {"interference": "node", "link_rates": [[1, 2, 5]]}
     page = opened(netsim.run(chain(1.0, 2, EveryTenthSlot, network, channel={"model": OddSlotsAreFaster})))
@@ -117,6 +118,7 @@ def test_a_users_rates_and_arrivals_are_replayed_and_said_not_to_be_installed(op
     )
 
 
+@pytest.mark.slow
 def test_runs_on_data_in_memory_are_named_by_its_key_and_can_be_repeated(opened, tmp_path):
     positions = pd.DataFrame({"id": ["a", "b"], "x": [0, 10], "y": [0, 0]})
     flow = {"source": "a", "destination": "b"}
@@ -135,6 +137,7 @@ def test_runs_on_data_in_memory_are_named_by_its_key_and_can_be_repeated(opened,
 
 
 @pytest.mark.parametrize("release", ["format-1", "format-1-parts"])
+@pytest.mark.slow
 def test_a_trace_of_an_earlier_release_is_replayed(opened, release):
     trace = netsim.load_trace(Path(__file__).parents[2] / "release" / release / "trace")
     page = opened(trace)

@@ -65,6 +65,7 @@ def test_a_thinned_replay_fits_says_so_and_keeps_true_values():
     np.testing.assert_allclose(data["queues"], true, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_replay_opens_on_traffic_takes_a_typed_slot_and_pauses_on_a_step(opened):
     trace = netsim.run(chain([[40, 1.0]], 3, slots=300))
     page = opened(trace)
@@ -112,6 +113,7 @@ def test_a_shared_link_is_drawn_and_listed_once_with_its_flows(opened):
 
 
 @pytest.mark.parametrize("width", [390, 1920])
+@pytest.mark.slow
 def test_labels_cover_no_node_and_a_click_chooses_the_node_under_it(opened, width):
     positions = [[30 * column, 4 * row] for column in range(4) for row in range(5)] + [[45, 70]]
     ids = [f"sensor {node}" for node in range(21)]
@@ -140,6 +142,7 @@ def test_labels_cover_no_node_and_a_click_chooses_the_node_under_it(opened, widt
         assert [name for name, _ in rows(page, ".queues")] == [ids[node]]
 
 
+@pytest.mark.slow
 def test_the_node_table_says_that_there_are_more_and_shows_them(opened):
     page = opened(netsim.run(chain(nodes=70, slots=3)))
     assert len(rows(page, ".queues")) == 6

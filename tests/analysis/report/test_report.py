@@ -16,7 +16,7 @@ import netsim
 import scenarios
 from analysis.figures.style import percent
 from analysis.report import answer
-from netsim.cli import main
+from netsim.cli import demo, main
 from support import UNUSUAL, chain, unusual_trace
 
 
@@ -214,6 +214,7 @@ def test_terms_are_explained_under_their_tables_and_what_is_empty_is_left_out(op
 
 
 @pytest.mark.usefixtures("plain_figures")
+@pytest.mark.slow
 def test_every_rate_and_time_is_given_in_physical_units_too(opened):
     scenario = chain([[0, 1.0], [50, 2.0]], queues="packets", slot_s=0.002)
     page = opened(netsim.run(scenario.replace({"network.packet_bytes": 1000})))
@@ -232,6 +233,7 @@ def test_every_rate_and_time_is_given_in_physical_units_too(opened):
 
 
 @pytest.mark.usefixtures("plain_figures")
+@pytest.mark.slow
 def test_nothing_is_cut_off_on_any_screen_or_in_print(opened):
     wide = lossy(csi_delay_slots=1, weights="shortest-path").replace({"network.max_link_power_w": 2.5})
     page = opened([netsim.run(wide), netsim.run(lossy()), netsim.run(chain(1e7, 3))])
@@ -247,3 +249,11 @@ def test_nothing_is_cut_off_on_any_screen_or_in_print(opened):
         )
         assert not cut, (media, width)
     assert page.locator(".run:visible").count() == 3
+
+
+@pytest.mark.slow
+def test_the_demo_is_long_enough_for_its_planned_run_to_be_stable(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (command,) = (command.split() for command in demo.COMMANDS if "weights=planned" in command)
+    assert main(command) == 0
+    assert analysis.stability(netsim.load_trace(command[command.index("--out") + 1])).verdict == "stable"
