@@ -185,7 +185,12 @@ class Simulation:
         return self._controller.policy
 
     def step(self, slots: int = 1) -> None:
-        """Run this many more slots. After an error or Ctrl-C, `trace()` still holds those that finished."""
+        """Run some more slots. After an error or Ctrl-C, `trace()` still holds those that finished.
+
+        Parameters
+        ----------
+        slots : int, default 1
+        """
         if self._error is not None:
             raise RuntimeError(
                 f"This simulation stopped in slot {self.slot}. Start a new one."
@@ -205,7 +210,18 @@ class Simulation:
             raise self._error
 
     def run(self, *, progress: bool = False) -> Trace:
-        """Run what is left of the scenario's `slots`, and return the trace."""
+        """Run what is left of the scenario's `slots`.
+
+        Parameters
+        ----------
+        progress : bool, default False
+            Show a progress bar.
+
+        Returns
+        -------
+        Trace
+            All slots since the start.
+        """
         total, stride = self.scenario.slots, 1
         try:
             with interrupts_handled(), progress_bar(self._controller.name, total, progress) as show:

@@ -44,9 +44,26 @@ class MissingTable(InputError, AttributeError):
 
 
 class Trace:
-    """The tables of one run, each read when first used. `tables` names those that it has.
+    """The record of one run, as pandas DataFrames. Each table is read when it is first used.
 
-    `meta` is the content of `run.json`. Runs and `load_trace` make traces; the constructor is not public.
+    `netsim.run` and `netsim.load_trace` make traces; the constructor is not public. Asking for a table that
+    the run did not record raises an error that names the keys that would record it.
+
+    Attributes
+    ----------
+    slots, flows, queues, links, packets, nodes, gains, channel, positions, failures, sources : DataFrame
+        The tables. The manual's page on traces lists their columns.
+    meta : dict
+        The content of `run.json`: the scenario, how the run ended, its totals and its warnings.
+
+    Examples
+    --------
+    >>> import netsim, scenarios
+    >>> trace = netsim.run(scenarios.load("paper-1"), slots=20, rate=2)
+    >>> trace.tables
+    ('slots', 'flows', 'queues', 'links', 'nodes')
+    >>> float(trace.slots["arrived"].sum())
+    40.0
     """
 
     slots: pd.DataFrame
@@ -73,6 +90,7 @@ class Trace:
 
     @property
     def tables(self) -> tuple[str, ...]:
+        """The names of the tables that this run recorded."""
         return tuple(self.meta["tables"])
 
     @cached_property
@@ -81,7 +99,15 @@ class Trace:
         return named(Scenario(**self.meta["scenario"]), self.meta["name"])
 
     def summary(self) -> dict[str, Any]:
-        """Totals in packets, the final backlog, and throughput in packets a slot, over the whole run."""
+        """The whole run in a few numbers.
+
+        Returns
+        -------
+        dict
+            `policy`, `rate`, `seed`, `status` and `slots`; the packets `arrived`, `delivered`, `dropped`,
+            `refused` and `expired`; the final `backlog`; `throughput` in packets a slot;
+            `unconverged_slots`; and `solve_s`, the policy's seconds.
+        """
         meta, slots = self.meta, self.meta["slots_done"]
         return {
             **{key: meta[key] for key in ("policy", "rate", "seed", "status")},
@@ -129,7 +155,15 @@ class Trace:
         return np.array(in_every_band(table, gain)[band])
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the run to a folder that `load_trace` and `pandas.read_parquet` open."""
+        """Write the run to a folder that `load_trace` and `pandas.read_parquet` open.
+
+        Parameters
+        ----------
+        path : path
+            The folder, which is made if need be.
+        overwrite : bool, default False
+            Replace a run that the folder already holds. Other files there are never removed.
+        """
         tables = {name: self._read(name) for name in self.tables}
         self._read = MemoryReader(tables)
         FolderStore(Path(path), overwrite).save(tables, self.meta)
@@ -148,7 +182,7 @@ def parts(
 ) -> Iterator[pd.DataFrame]:
     """A table as DataFrames of bounded size, none empty, with those of the `columns` that it has.
 
-    A table that has a `slot` column comes in whole slots, and only these `slots`. Packets come as they ended.
+    A table that has a `slot` column comes in whole slots, and only these `slots`. Packets are not sorted.
     """
     _check_table(trace, name)
     slots = range(trace.meta["slots_done"]) if slots is None else slots
@@ -179,7 +213,24 @@ def _check_table(trace: Trace, name: str) -> None:
 
 
 def load_trace(path: str | os.PathLike[str]) -> Trace:
-    """Open a saved run, from its folder or its `run.json`."""
+    """Open a saved run. Its tables are read only when they are used.
+
+    Parameters
+    ----------
+    path : path
+        The run's folder, or the `run.json` in it.
+
+    Returns
+    -------
+    Trace
+
+    Examples
+    --------
+    >>> import netsim, scenarios
+    >>> _ = netsim.run(scenarios.load("paper-1"), slots=20, out="saved-run")
+    >>> len(netsim.load_trace("saved-run").slots)
+    20
+    """
     folder = Path(path).parent if Path(path).name == "run.json" else Path(path)
     file = folder / "run.json"
     try:
