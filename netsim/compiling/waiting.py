@@ -3,6 +3,7 @@
 import gc
 import logging
 from contextlib import ExitStack
+from time import perf_counter
 from typing import Any
 
 from numba.core import event
@@ -11,14 +12,23 @@ from netsim.compiling.cache import hashes
 from netsim.progress import progress_bar
 
 
-class _Overhead(event.TimingListener):  # type: ignore[misc]
-    """Numba runs this clock while it compiles. `with overhead:` runs it too, around a slow import."""
+class _Overhead(event.Listener):  # type: ignore[misc]
+    """A clock that runs while Numba compiles or loads. `with overhead:` runs it too, around a slow import."""
 
-    def __enter__(self) -> None:
-        self.on_start(None)
+    def __init__(self) -> None:
+        self.seconds, self._depth, self._started = 0.0, 0, 0.0
 
-    def __exit__(self, *_: object) -> None:
-        self.on_end(None)
+    def on_start(self, _: Any = None) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._started = perf_counter()
+
+    def on_end(self, *_: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += perf_counter() - self._started
+
+    __enter__, __exit__ = on_start, on_end
 
 
 overhead = _Overhead()
@@ -26,7 +36,7 @@ overhead = _Overhead()
 
 def overhead_s() -> float:
     """Seconds that this process has spent compiling and loading kernels, users' own `njit` included."""
-    return float(overhead.duration) if overhead.done else 0.0
+    return overhead.seconds
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

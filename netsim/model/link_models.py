@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from netsim.arrays import Bools, Floats, Ints, frozen
+from netsim.compiling import kernel
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -115,6 +116,18 @@ class Shannon(LinkModel):
 
     def least_sinr(self, network: "Network", rate: Floats) -> Floats:
         return network.sinr_gap * np.expm1(rate / network.packets_per_nat)
+
+    def rates(self, network: "Network", links: Ints, power_w: Floats) -> LinkRates:
+        """As the default, but compiled: this runs in every slot, where NumPy's overhead would count."""
+        sinr, rate = network.sinr(links, power_w), np.empty(len(links))
+        _shannon_rates(sinr, network.max_sinr, network.sinr_gap, network.packets_per_nat, rate)
+        return LinkRates(sinr, rate)
+
+
+@kernel(allocates=False)
+def _shannon_rates(sinr: Floats, max_sinr: float, gap: float, packets_per_nat: float, rate: Floats) -> None:
+    for k in range(len(sinr)):
+        rate[k] = packets_per_nat * np.log1p(min(sinr[k], max_sinr) / gap)
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,6 +50,8 @@ class Transmissions(NamedTuple):
     outage: Bools  # the transmission failed, and its packets stay with the sender
     objective: float
     total_power_w: float
+    rateless: int  # how many links have power and no rate
+    to_faint_sender: int  # how many links send to a node that itself sends a negligible power
 
 
 class FlowTotals:

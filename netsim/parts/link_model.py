@@ -10,6 +10,7 @@ from netsim.model.network import Network
 from netsim.model.policy import Allocation
 from netsim.model.problem import Problem
 from netsim.model.slot import Transmissions
+from netsim.parts.wasted_power import NEGLIGIBLE
 
 TOLERANCE = 1e-6  # a relative excess up to this is clipped
 
@@ -35,11 +36,10 @@ def transmit(problem: Problem, allocation: Allocation, *, stale: bool = False) -
     sinr, rate = network.link_model.rates(network, link, on_w)
     if allocation.rate is not None:
         rate = _chosen_rates(network, _link_array("rate", allocation.rate, network), link, rate, stale)
-    weight = problem.weight[link]
-    objective, total_w = _totals(weight, rate, sent_w, problem.power_price)
-    tx, rx, flow = network.tx[link], network.rx[link], problem.flow[link]
-    carried, outage = np.zeros(len(link)), np.zeros(len(link), dtype=np.bool_)
-    return Transmissions(link, tx, rx, flow, weight, on_w, sinr, rate, carried, outage, objective, total_w)
+    tx, rx, flow, weight = network.tx[link], network.rx[link], problem.flow[link], problem.weight[link]
+    carried, outage = np.zeros(len(link)), np.zeros(len(link), np.bool_)
+    totals = _totals(rx, weight, on_w, rate, sent_w, problem.power_price)
+    return Transmissions(link, tx, rx, flow, weight, on_w, sinr, rate, carried, outage, *totals)
 
 
 def mark_outages(sent: Transmissions, true: Network) -> None:
@@ -126,11 +126,15 @@ def _switched_on(
 
 
 @kernel(allocates=False)
-def _totals(weight: Floats, rate: Floats, sent_w: Floats, power_price: Floats) -> tuple[float, float]:
-    """The objective, and all the power."""
-    earned, paid, total_w = 0.0, 0.0, 0.0
+def _totals(
+    rx: Ints, weight: Floats, power_w: Floats, rate: Floats, sent_w: Floats, power_price: Floats
+) -> tuple[float, float, int, int]:
+    """The last four fields of `Transmissions`, from `objective` on."""
+    earned, paid, total_w, rateless, to_faint_sender = 0.0, 0.0, 0.0, 0, 0
     for k in range(len(rate)):
         earned += weight[k] * rate[k]
+        rateless += rate[k] == 0.0
+        to_faint_sender += 0.0 < sent_w[rx[k]] <= NEGLIGIBLE * power_w[k]
     for node in range(len(sent_w)):
         paid, total_w = paid + power_price[node] * sent_w[node], total_w + sent_w[node]
-    return earned - paid, total_w
+    return earned - paid, total_w, rateless, to_faint_sender

@@ -2,42 +2,28 @@
 
 import numpy as np
 
-from netsim.arrays import Floats, Ints
-from netsim.compiling import kernel
 from netsim.config import features
 from netsim.config.scenario import Scenario
 from netsim.model.network import Network
 from netsim.model.policy import Policy
 from netsim.model.slot import Transmissions
 
-_NEGLIGIBLE = 1e-6  # a receiver's own power, as a share of the power sent to it
+NEGLIGIBLE = 1e-6  # a receiver's own power, as a share of the power sent to it
 _FIRST_LOOK_SLOTS = 50  # the first slots, with nearly empty queues, say little about a policy
 
 
 def deafened_link(network: Network, sent: Transmissions) -> int | None:
     """A link that is drowned mostly by a negligible power that its own receiver sends, if there is one."""
-    suspects = _to_faint_senders(sent.tx, sent.rx, sent.power_w, len(network.ids))
-    for k in suspects if network.link_model.uses_sinr else ():
+    if not (sent.to_faint_sender and network.link_model.uses_sinr):
+        return None
+    receiver_w = np.bincount(sent.tx, sent.power_w, len(network.ids))[sent.rx]
+    for k in np.flatnonzero((receiver_w > 0) & (receiver_w <= NEGLIGIBLE * sent.power_w)):
         link, own = sent.link[k], sent.tx == sent.rx[k]
         self_gain = network.ports.of_links(np.append(sent.link[own], link)).link_gain()[:-1, -1]
         self_interference_w = self_gain @ sent.power_w[own] / network.spreading_gain
         if self_interference_w * sent.sinr[k] > network.direct_gain[link] * sent.power_w[k] / 2:
             return int(link)
     return None
-
-
-@kernel
-def _to_faint_senders(tx: Ints, rx: Ints, power_w: Floats, nodes: int) -> Ints:
-    """The transmissions whose receiver also sends, but with a negligible power."""
-    sent_w = np.zeros(nodes)
-    for k in range(len(tx)):
-        sent_w[tx[k]] += power_w[k]
-    found, count = np.empty(len(tx), dtype=np.int64), 0
-    for k in range(len(tx)):
-        if 0.0 < sent_w[rx[k]] <= _NEGLIGIBLE * power_w[k]:
-            found[count] = k
-            count += 1
-    return found[:count]
 
 
 class RatelessLinks:
@@ -53,8 +39,8 @@ class RatelessLinks:
     def warning(self, slot: int, network: Network, sent: Transmissions) -> str | None:
         """Count this slot. The first time that most powered links so far got no rate, say why."""
         self._powered += len(sent.rate)
-        if rateless := len(sent.rate) - int(np.count_nonzero(sent.rate)):
-            self._rateless, self._example = self._rateless + rateless, (network, sent)
+        if sent.rateless:
+            self._rateless, self._example = self._rateless + sent.rateless, (network, sent)
         if self._has_warned or 2 * self._rateless <= self._powered or slot < self._first_look:
             return None
         assert self._example is not None

@@ -62,13 +62,17 @@ def normalise(weight: Floats, price: Floats) -> None:
         weight[k], price[k] = np.float32(weight[k] / largest), price[k] / largest
 
 
-@kernel
 def values(links: Active, rows_w: Floats) -> Floats:
     """The objective (9) of each row of powers."""
-    result, sinr = np.empty(len(rows_w)), np.empty(len(links.link))
+    result = np.empty(len(rows_w))
+    _fill_values(links, rows_w, np.empty(len(links.link)), result)
+    return result
+
+
+@kernel(allocates=False)
+def _fill_values(links: Active, rows_w: Floats, sinr: Floats, result: Floats) -> None:
     for row in range(len(rows_w)):
         result[row] = objective(links, rows_w[row], sinr)
-    return result
 
 
 @kernel
