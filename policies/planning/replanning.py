@@ -78,6 +78,8 @@ class Replanner:
         self._network: Network | None = None
         self._works = np.zeros(0, dtype=np.bool_)
         self._saved_effort, self._planned_at = tuning.MAX_SAVED_EFFORT, -tuning.STEADY_SLOTS
+        # The network and the rates that a full plan was last found to suit. They need no further check.
+        self._suited: tuple[Network, Floats] | None = None
         self.plan: Plan | None = None
         self.plans_made = 0
         self.warnings: dict[object, str] = {}  # one for each topic
@@ -89,10 +91,13 @@ class Replanner:
         rates_changed = self._forecast.observe(state.offered, slot)
         if not (links_changed or rates_changed or before is None or slot % tuning.CHECK_SLOTS == 0):
             return False
+        forecast = self._forecast.rates(slot)
+        if self._suited and network is self._suited[0] and forecast is self._suited[1]:
+            return False
         self._warn_of_cut_off_flows(network, (state.offered > 0) & ~self._has_path, slot)
-        rates = self._forecast.rates(slot) * self._has_path
-        if rates.any():
-            self._choose_plan(network, rates / rates.sum(), slot)
+        rates, self._suited = forecast * self._has_path, None
+        if rates.any() and self._choose_plan(network, rates / rates.sum(), slot):
+            self._suited = network, forecast
         return links_changed or self.plan is not before
 
     def _observe_links(self, network: Network) -> bool:
@@ -105,13 +110,17 @@ class Replanner:
         self._works, self._has_path = works, np.isfinite(distances(network, airtime(network)))
         return True
 
-    def _choose_plan(self, network: Network, mix: Floats, slot: int) -> None:
-        """Take a known plan that suits. Make one if none does, or if a full plan can replace a hasty one."""
+    def _choose_plan(self, network: Network, mix: Floats, slot: int) -> bool:
+        """Take a known plan that suits. Make one if none does, or if a full plan can replace a hasty one.
+
+        True if a full plan suits already, so that the same network and mix would change nothing later.
+        """
         known, age_slots = self._known, slot - self._planned_at
         saved = min(self._saved_effort + age_slots * tuning.EFFORT_A_SLOT, tuning.MAX_SAVED_EFFORT)
         effort = min(saved, age_slots / tuning.STEADY_SLOTS, 1.0)
         suitable = next((k for k, one in enumerate(known) if one.suits(network, self._works, mix)), None)
-        if suitable is not None and (known[suitable].effort == 1.0 or effort < 1.0):
+        is_settled = suitable is not None and known[suitable].effort == 1.0
+        if suitable is not None and (is_settled or effort < 1.0):
             known.insert(0, known.pop(suitable))
         elif effort >= tuning.MIN_EFFORT:
             cached = plan_for(network, mix, known[0].cached if known else None, effort)
@@ -122,6 +131,7 @@ class Replanner:
             if cached.warning:
                 self._warn("solver", slot, cached.warning)
         self.plan = known[0].cached.plan
+        return is_settled
 
     def _warn_of_cut_off_flows(self, network: Network, cut_off: Bools, slot: int) -> None:
         for node, flow in np.argwhere(cut_off).tolist():
