@@ -15,6 +15,7 @@ from scipy.stats import qmc
 
 import netsim
 from netsim.config.build import build
+from netsim.engine.simulation import Simulation
 from netsim.model.streams import Stream
 from netsim.parts.arrivals import Traffic
 from netsim.traces.stores import MemoryStore
@@ -133,12 +134,24 @@ def _limit(edges, schedules, states, ends, share):
         ways = np.vstack([ways, best])
 
 
+@cache
+def _bias(seed):
+    """(links, flows) What `shortest-path` adds to a difference of backlogs, measured on very long queues."""
+    network = build(case(seed).scenario).network
+    bias = np.zeros((len(network.tx), len(network.flows)))
+    for node in range(len(network.ids)):
+        queues = np.zeros(network.absorbs.shape)
+        queues[node] = 1e6
+        bias[network.tx == node] = shortest_path(queues, network)[network.tx == node] - 1e6
+    return bias
+
+
 class Replica:
     """Steps like `netsim.Simulation` on these cases, and gives the same trace, a hundred times as fast."""
 
     def __init__(self, scenario):
-        setup = build(scenario)
-        self.slot, self._empty, self._network = 0, netsim.run(scenario, slots=1), setup.network
+        setup, engine = build(scenario), Simulation(scenario)
+        self.slot, self._empty, self._network = 0, engine.trace(), setup.network
         network, self._scenario = setup.network, scenario
         pairs = [tuple(sorted(pair)) for pair in zip(network.tx.tolist(), network.rx.tolist(), strict=True)]
         edges = sorted(set(pairs))
@@ -148,17 +161,8 @@ class Replica:
         self._sinks = np.array([network.ids.index(str(flow.destination)) for flow in scenario.flows])
         self._traffic = Traffic(scenario, setup.sources)
         self._queues = np.zeros((len(network.ids), len(network.flows)))
-        self._bias = self._measured_bias() if scenario.weights == "shortest-path" else np.zeros((0, 0))
+        self._bias = _bias(scenario.seed) if scenario.weights == "shortest-path" else np.zeros((0, 0))
         self._columns = np.zeros((6, 0, len(network.flows)))
-
-    def _measured_bias(self):
-        """(links, flows) What the rule adds to a difference of backlogs."""
-        network, bias = self._network, np.zeros((len(self._network.tx), self._queues.shape[1]))
-        for node in range(len(network.ids)):
-            queues = np.zeros_like(self._queues)
-            queues[node] = 1e6
-            bias[network.tx == node] = shortest_path(queues, network)[network.tx == node] - 1e6
-        return bias
 
     def _rates(self, stop):
         """The links' rates in each block of slots before `stop`, and the length of a block."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from netsim import Trace
 from netsim.arrays import Floats, Ints
-from netsim.traces.trace import has_engine_column, parts
+from netsim.traces.trace import arrow_parts, has_engine_column, parts
 
 Pieces = Iterable[tuple[int, Floats]]  # a first slot, and the (slots, width) values from there on
 
@@ -36,9 +36,10 @@ def pieces(trace: Trace, table: str, column: str, span: range) -> Pieces:
 
 
 def _read(trace: Trace, table: str, column: str, span: range) -> Iterator[tuple[int, Floats]]:
-    for rows in parts(trace, table, ["slot", column], slots=span) if span else ():
-        first, last = rows["slot"].iloc[[0, -1]]
-        values = rows[column].to_numpy(np.float64, na_value=0) if column in rows else np.zeros(len(rows))
+    for rows in arrow_parts(trace, table, ["slot", column], slots=span) if span else ():
+        first, last = rows["slot"][0].as_py(), rows["slot"][-1].as_py()
+        values = np.asarray(rows[column], np.float64) if column in rows.column_names else np.zeros(len(rows))
+        values = np.where(np.isnan(values), 0.0, values)  # a policy's own column may have gaps
         yield first, values.reshape(last + 1 - first, -1)
 
 
@@ -52,7 +53,7 @@ def width(trace: Trace, table: str) -> int:
 
 
 def has_column(trace: Trace, table: str, column: str) -> bool:
-    return any(column in rows for rows in parts(trace, table, [column, "slot"], slots=range(1)))
+    return any(column in rows.column_names for rows in arrow_parts(trace, table, [column], slots=range(1)))
 
 
 def running(values: Pieces) -> Pieces:

@@ -90,13 +90,16 @@ class Search:
         return margin**2 < overload < math.inf and self._run(ends.high / overload * margin)
 
     def _go_down(self, ends: _Ends) -> bool:
-        """While no rate holds, try one well below the unstable end. An undecided run is no reason to."""
+        """While no rate holds, try one well below the unstable end, or below a run that lost packets.
+
+        Any other undecided run is no reason to go lower: at a lower rate, queues only fill more slowly.
+        """
         lowest = self._trials.rates()[0]
-        if ends.low or lowest < _PROMISING * ends.high or lowest < self._first / _REACH:
+        cut_off = self._overload(ends.high) == math.inf
+        if ends.low or cut_off or lowest < self._first / _REACH:
             return False
-        if self._overload(ends.high) == math.inf:  # some source is cut off
-            return False
-        return self._run(lowest / next(self._down))
+        too_high = lowest >= _PROMISING * ends.high or self._trials[lowest].finding.lossy
+        return too_high and self._run(lowest / next(self._down))
 
     def _fill_a_gap(self, ends: _Ends) -> bool:
         """Halve a gap beside an end, if it is wide against the span of undecided rates."""

@@ -25,6 +25,7 @@ from netsim.traces.stores import TABLES, FolderStore
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
 _NEEDS = {
     "queues": 'record = "full"',
@@ -184,6 +185,13 @@ def parts(
 
     A table that has a `slot` column comes in whole slots, and only these `slots`. Packets are not sorted.
     """
+    return (piece.to_pandas() for piece in arrow_parts(trace, name, columns, slots=slots))
+
+
+def arrow_parts(
+    trace: Trace, name: str, columns: Sequence[str] | None = None, *, slots: range | None = None
+) -> Iterator[pa.Table | pa.RecordBatch]:
+    """The same `parts` as Arrow holds them, which is much quicker where only arrays are wanted."""
     _check_table(trace, name)
     slots = range(trace.meta["slots_done"]) if slots is None else slots
     if name in _TIMELESS:
@@ -193,7 +201,7 @@ def parts(
         pieces = whole_slots(trace._read.batches(name, wanted, slots), slots)
         if columns is not None and "slot" not in columns:
             pieces = (piece.drop_columns("slot") for piece in pieces)
-    return (piece.to_pandas() for piece in pieces if piece.num_rows)
+    return (piece for piece in pieces if piece.num_rows)
 
 
 def has_engine_column(trace: Trace, table: str, name: str) -> bool:

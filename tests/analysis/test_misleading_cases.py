@@ -147,6 +147,44 @@ def test_units_change_no_verdict(scale):
     assert verdicts(scale) == verdicts(1)
 
 
+@pytest.mark.filterwarnings("ignore:Packets are still queued")
+def test_packets_from_the_warm_up_lift_no_share_above_one():
+    overload = analysis.run_metrics(netsim.run(chain(10.0, slots=200)), warmup=150).iloc[0]
+    assert overload.queued_share == pytest.approx(1204 / (904 + 500))  # 4 of 10 leave, from slot 1 on
+    emptied = chain(10.0, slots=200, failures=[{"node": 1, "from_slot": 160, "drop": True}])
+    assert analysis.run_metrics(netsim.run(emptied), warmup=150)["dropped_share"][0] == 1
+
+
+def test_seeds_that_change_nothing_bring_a_warning():
+    with pytest.warns(netsim.NetsimWarning, match="seeds changed nothing"):
+        analysis.confidence_intervals([netsim.run(chain(), seed=seed) for seed in range(3)])
+
+
+@pytest.mark.filterwarnings("ignore:Packets are still queued")
+def test_an_interval_ends_where_its_metric_does():
+    runs = [netsim.run(chain(3.0, arrivals="poisson", buffer=5), seed=seed) for seed in range(2)]
+    intervals = analysis.confidence_intervals(runs, level=0.999).set_index("metric")
+    assert intervals["low"].min() == 0 and intervals.loc["dropped_share", "high"] == 1
+
+
+def test_metrics_count_bands_as_one_link_and_lost_sends_as_outage():
+    network = {"positions": [[0, 0], [100, 0]], "bands": 2, "delivery_ratio": 0.7}
+    trace = netsim.run(one_link({"rate": 5.0}, slots=1000).replace(network=network))
+    link, run = analysis.link_metrics(trace, warmup=1), analysis.run_metrics(trace, warmup=1)
+    assert link[["on_share", "mean_power_w", "mean_rate"]].to_numpy().tolist() == [
+        pytest.approx([1, 10, 2 * ONE_LINK])
+    ]
+    assert run["outage"][0] == pytest.approx(0.3, abs=0.03)
+
+
+def test_a_flow_with_several_destinations_and_sources_is_measured_and_judged():
+    network = {"positions": [[0, 0], [100, 0], [50_000, 0], [50_100, 0]], "links": [[1, 2], [3, 4]]}
+    flows = [{"source": source, "destination": [4, 2], "rate": rate} for source, rate in ((1, 2.0), (3, 6.0))]
+    trace = netsim.run(netsim.Scenario(network=network, flows=flows, policy=AllOn, slots=200))
+    assert analysis.stability(trace).verdict == "stable"
+    assert analysis.run_metrics(trace, warmup=1)["fairness"][0] == pytest.approx(8**2 / (2 * (2**2 + 6**2)))
+
+
 def test_fairness_counts_each_source():
     with pytest.warns(netsim.NetsimWarning, match="still queued"):
         row = analysis.run_metrics(netsim.run(two_sources(5.0, slots=200))).iloc[0]

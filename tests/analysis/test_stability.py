@@ -1,4 +1,7 @@
 import json
+import math
+import time
+from pathlib import Path
 
 import pytest
 
@@ -63,6 +66,7 @@ def test_a_backlog_that_only_wanders_does_not_end_the_search():
     assert found.stable <= LIMIT * (0.05 * 0.9 + 0.95 * 0.99) <= found.unstable
 
 
+@pytest.mark.filterwarnings("ignore:.*got no rate")
 def test_a_policy_that_sends_nothing_has_no_stable_rate():
     found = analysis.max_stable_rate(chain(), options={"rate": 0.0}, slots=4000)
     assert found.stable == 0 and "No rate was stable." in found.notes
@@ -80,7 +84,7 @@ def test_the_commands_answer_holds_in_a_run_of_its_own(name, policy, capsys):
     assert 1 < found["unstable"] / found["stable"] <= (1.02 if explained else 1.01)
 
 
-@pytest.mark.parametrize("keys", [{"slots": 100}, {"tolerance": 0}])
+@pytest.mark.parametrize("keys", [{"slots": 100}, {"tolerance": 0}, {"time_limit_s": 0}])
 def test_a_search_that_could_not_confirm_its_answer_is_refused(keys):
     with pytest.raises(netsim.InputError, match=next(iter(keys))):
         analysis.max_stable_rate(chain(), **keys)
@@ -109,3 +113,61 @@ def test_the_time_of_a_slot_leaves_out_the_slots_that_warm_up():
     trace = netsim.run(chain(slots=60))
     trace.meta |= {"solve_s": 5.04, "warm_up_s": 5.0, "warm_up_slots": 20}
     assert run_row(trace)["ms a slot"] == pytest.approx(1)
+
+
+def highest_stable(found):
+    return found.runs.query("verdict == 'stable'")["rate"].max()
+
+
+@SLOW
+def test_a_slowly_mixing_policy_is_given_time_and_not_ever_lower_rates():
+    example = (Path(__file__).parents[2] / "docs/examples/q_csma.py").read_text()
+    names = {}
+    exec(example[: example.index("capacity =")], names)  # its policy and its scenario, whose capacity is 3
+    found = analysis.max_stable_rate(
+        names["scenario"], names["QCsma"], slots=4000, max_slots=8000, tolerance=0.3
+    )
+    assert 1.2 <= found.stable <= 3 and found.runs["rate"].min() >= 0.9 * found.stable / 3
+    assert found.stable == highest_stable(found) or f"{highest_stable(found):.5g}" in repr(found)
+
+
+def test_undecided_runs_do_not_lead_the_search_down():
+    found = analysis.max_stable_rate(chain(5.0, power_price=1e9), slots=4000, max_slots=4000, tolerance=1)
+    assert (found.stable, found.runs["rate"].min()) == (0, 5.0)
+    assert "filling" in repr(found)
+
+
+@SLOW
+def test_a_loss_does_lead_the_search_down():
+    scenario = chain(2.0, arrivals="poisson", buffer=7)
+    found = analysis.max_stable_rate(scenario, slots=4000, max_slots=4000, tolerance=1)
+    assert "prove nothing" in found.runs.set_index("rate")["reason"][2.0] and 0 < found.stable < 2
+
+
+def test_a_search_says_why_its_stable_end_is_not_the_highest_stable_rate():
+    found = analysis.max_stable_rate(chain(4.002), slots=4000, tolerance=1)  # it grows by a mere 0.05%
+    assert found.stable <= LIMIT < highest_stable(found)
+    assert "Rate 4.002 was stable too" in repr(found)
+
+
+def test_a_channel_too_slow_for_any_run_ends_the_search_at_once():
+    scenario = chain(channel={"model": "rayleigh", "coherence_slots": 1000})
+    found = analysis.max_stable_rate(scenario, slots=4000, max_slots=4000)
+    assert (found.stable, found.unstable, len(found.runs)) == (0, math.inf, 1)
+    assert "50,000 slots are no fair sample of so slow a channel: raise max_slots" in repr(found)
+
+
+@pytest.mark.parametrize(("limit_s", "stable", "unstable"), [(0.5, 0, math.inf), (2.5, 3.0, 6.0)])
+def test_a_search_that_runs_out_of_time_gives_the_bracket_so_far(limit_s, stable, unstable, monkeypatch):
+    now_s = [0.0]
+
+    class Timed(Capped):
+        def allocate(self, problem):
+            now_s[0] += 0.001
+            return super().allocate(problem)
+
+    monkeypatch.setattr(time, "monotonic", lambda: now_s[0])
+    found = analysis.max_stable_rate(chain(3.0), Timed, time_limit_s=limit_s)
+    assert (found.stable, found.unstable) == (stable, unstable)
+    assert "time limit" in found.notes[0] and now_s[0] < limit_s + 0.5
+    assert list(found.runs) == ["rate", "verdict", "slots", "growth", "reason"]
