@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+WITH_SPHINX := .venv/with-sphinx
 WITH_TORCH := .venv/with-torch
 PYTEST := $(BIN)/pytest -n auto --dist worksteal --durations 10
 
-.PHONY: demo test test-slow test-training test-release kernels lint bench
+.PHONY: demo docs test test-slow test-training test-release kernels lint bench
 
 demo: $(INSTALLED)  ## A mesh under plain and planned back-pressure, and a report of the two
 	$(BIN)/python -m netsim.cli.demo
+
+docs: $(WITH_SPHINX)  ## The manual as a web site. It runs the examples that are new or changed
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir docs/_build/doctrees docs docs/_build/html
+	@echo "Open docs/_build/html/index.html"
 
 test: kernels  ## The quick tests, and the examples in docstrings
 	$(PYTEST)
@@ -36,6 +41,10 @@ bench: $(INSTALLED)  ## The speed targets. ONLY names groups; ONLY=--help lists 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@
+
+$(WITH_SPHINX): $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[docs]'
 	touch $@
 
 $(WITH_TORCH): $(INSTALLED)

@@ -150,6 +150,17 @@ class AgentPolicy(Policy):
         self._agent, self.__name__ = agent, name
 
     def allocate(self, problem: Problem) -> Allocation:
+        """Show the agent its observation, and turn its actions into powers.
+
+        Parameters
+        ----------
+        problem : Problem
+            This slot's problem.
+
+        Returns
+        -------
+        Allocation
+        """
         return Allocation(_powers(problem, self._agent(_observe(problem))))
 
 

@@ -101,11 +101,33 @@ class MultiAgentEnv(Episodes, ParallelEnv):  # type: ignore[misc]
         self.action_spaces = {agent: spaces.Box(-1.0, 1.0, (neighbours,)) for agent in self.possible_agents}
 
     def observation_space(self, agent: str) -> spaces.Box:
-        """The space of an agent's observations, of shape (neighbours, columns)."""
+        """Get the space of an agent's observations.
+
+        Parameters
+        ----------
+        agent : str
+            One of `possible_agents`.
+
+        Returns
+        -------
+        gymnasium.spaces.Box
+            Of shape (neighbours, columns).
+        """
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Box:
-        """The space of an agent's actions, of shape (neighbours,)."""
+        """Get the space of an agent's actions.
+
+        Parameters
+        ----------
+        agent : str
+            One of `possible_agents`.
+
+        Returns
+        -------
+        gymnasium.spaces.Box
+            Of shape (neighbours,).
+        """
         return self.action_spaces[agent]
 
     def reset(
@@ -213,6 +235,17 @@ class SharedPolicy(Policy):
         self._agent, self._views, self.__name__ = agent, _LocalViews(neighbours), name
 
     def allocate(self, problem: Problem) -> Allocation:
+        """Show the agent each node's observation, and turn its actions into powers.
+
+        Parameters
+        ----------
+        problem : Problem
+            This slot's problem.
+
+        Returns
+        -------
+        Allocation
+        """
         actions = [self._agent(observation) for observation in self._views.observe(problem)]
         return Allocation(self._views.powers(problem, actions))
 

@@ -15,9 +15,24 @@ _open: ContextVar["Progress | None"] = ContextVar("open", default=None)
 
 @contextmanager
 def progress_bar(title: str, total: float | None, wanted: bool) -> Iterator[Callable[..., None]]:
-    """Yields `show(done, title=None)`. The bar goes to standard error, in a terminal or a notebook only.
+    """Show a progress bar for the length of a `with` block.
 
-    One that is opened within another is a further line of it.
+    The bar goes to standard error, in a terminal or a notebook only. One that is opened within another is a
+    further line of it.
+
+    Parameters
+    ----------
+    title : str
+        The text before the bar.
+    total : float or None
+        The amount of work, or None if it is not known.
+    wanted : bool
+        If this is false, nothing is shown.
+
+    Yields
+    ------
+    callable
+        `show(done, title=None)`, which sets the amount of work that is done, and may change the title.
     """
     if not wanted or silenced.get() or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
         yield lambda done, title=None: None

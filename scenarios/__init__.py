@@ -13,7 +13,12 @@ __all__ = ["load", "names", "study_problem", "study_scenario"]
 
 
 def names() -> list[str]:
-    """The names of the built-in scenarios, in alphabetical order.
+    """List the built-in scenarios.
+
+    Returns
+    -------
+    list of str
+        Their names, in alphabetical order.
 
     Examples
     --------

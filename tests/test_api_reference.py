@@ -1,69 +1,63 @@
-"""docs/api.md is made from the docstrings. To make it again: python tests/test_api_reference.py"""
+"""Every public name is in the reference, and its docstring agrees with its signature."""
 
+import importlib
 import inspect
 import re
 from functools import cached_property
 from pathlib import Path
 
-import analysis
-import netsim
-import netsim.gym
-import netsim.toolkit
-import scenarios
+import pytest
+from numpydoc.validate import validate
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "api.md"
-MODULES = (netsim, netsim.toolkit, netsim.gym, analysis, scenarios)
-MADE_BY_US = (netsim.Network, netsim.Problem, netsim.Trace, netsim.toolkit.State)
-FIELD = re.compile(r"^    ([a-z]\w*): [^#\n]*?(?:  # (.*))?$", re.MULTILINE)
-
-
-def call(name, function):
-    """The signature without its annotations."""
-    parameters = inspect.signature(function).parameters.values()
-    bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
-    return f"{name}{inspect.Signature(bare)}"
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+MODULES = ["netsim", "analysis", "scenarios"]
+MODULES += [f"netsim.{name}" for name in ("toolkit", "gym", "learning", "multiagent")]
+# numpydoc's codes for a missing docstring or summary, an unknown or misplaced section, parameters that differ
+# from the signature's, and a result that is not described.
+FAULTS = {"GL06", "GL07", "GL08", "SS01", "PR01", "PR02", "PR03", "PR10", "RT01", "YD01"}
+# Users do not call these constructors. The docstrings describe the attributes instead.
+MADE_BY_NETSIM = {"Network", "Problem", "Trace", "State", "Ports", "Batch"}
 
 
-def text(thing):
-    assert thing.__doc__, f"{thing} is public, and has no docstring."
-    return re.sub(r"(?<=\S)\n(?=\w+: )", "\\\\\n", inspect.cleandoc(thing.__doc__))
+def listed(module):
+    """The names that a module's page takes from docstrings, and those that it describes itself."""
+    text = (DOCS / "reference" / f"{module}.rst").read_text(encoding="utf-8")
+    described = " ".join(re.findall(r"^\.\. data:: (.+?)\n\n   \w", text, re.MULTILINE | re.DOTALL))
+    return re.findall(r"^   (\w+)$", text, re.MULTILINE), described.split()
 
 
-def members(kind):
-    fields = FIELD.findall(inspect.getsource(kind).rpartition(kind.__doc__)[2]) if kind in MADE_BY_US else []
-    yield from (f"- `{name}`{f': {comment}' if comment else ''}" for name, comment in fields)
-    for name, member in vars(kind).items():
-        function = inspect.isfunction(member)
-        if not name.startswith(("_", "model_")) and (
-            function or isinstance(member, property | cached_property)
-        ):
-            told = " ".join((member.__doc__ or "").split())
-            yield f"- `{call(name, member) if function else name}`{f': {told}' if told else ''}"
+def with_docstrings(module):
+    """The full name of each function and class on a module's page, and of each method and property."""
+    for name in listed(module)[0]:
+        yield f"{module}.{name}"
+        value = getattr(importlib.import_module(module), name)
+        for member, thing in vars(value).items() if inspect.isclass(value) else ():
+            is_code = inspect.isfunction(thing) or isinstance(thing, property | cached_property)
+            if is_code and not member.startswith(("_", "model_")):
+                yield f"{module}.{name}.{member}"
 
 
-def entry(name, value):
-    if isinstance(value, type) and value.__module__.startswith("netsim"):
-        built = inspect.isfunction(value.__init__) and value not in MADE_BY_US
-        return [
-            f"### `{call(name, value.__init__) if built else name}`",
-            text(value),
-            "\n".join(members(value)),
-        ]
-    function = getattr(value, "py_func", value)
-    return [f"### `{call(name, function)}`", text(function)] if inspect.isfunction(function) else []
+def faults(name):
+    found = validate(name)
+    allowed = {"PR01"} if name.rpartition(".")[2] in MADE_BY_NETSIM else set()
+    return [f"{name}: {message}" for code, message in found["errors"] if code in FAULTS - allowed]
 
 
-def page():
-    parts = ["# API reference", "Made from the docstrings by `python tests/test_api_reference.py`."]
-    for module in MODULES:
-        parts += [f"## `{module.__name__}`", text(module)]
-        parts += [part for name in module.__all__ for part in entry(name, getattr(module, name)) if part]
-    return "\n\n".join(parts) + "\n"
+@pytest.mark.parametrize("module", MODULES)
+def test_the_reference_lists_exactly_the_public_names(module):
+    from_docstrings, described = listed(module)
+    imported = importlib.import_module(module)
+    assert sorted(from_docstrings + described) == sorted(imported.__all__)
+    assert not [name for name in described if inspect.isfunction(getattr(imported, name))]
+    assert f"(reference/{module}.rst)" in (DOCS / "api.md").read_text(encoding="utf-8")
 
 
-def test_the_page_is_up_to_date():
-    assert PAGE.read_text(encoding="utf-8") == page(), "Run: python tests/test_api_reference.py"
+@pytest.mark.parametrize("module", MODULES)
+def test_docstrings_describe_every_parameter_and_result(module):
+    assert not [fault for name in with_docstrings(module) for fault in faults(name)]
 
 
-if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+def test_a_docstring_that_has_fallen_behind_is_found(monkeypatch):
+    scenarios = importlib.import_module("scenarios")
+    monkeypatch.setattr(scenarios.load, "__doc__", scenarios.load.__doc__.replace("name : ", "path : "))
+    assert len(faults("scenarios.load")) == 2  # one parameter is missing, and one is unknown

@@ -2,14 +2,17 @@
 
 A block whose first line is `# name.ext`, or that has title="name", is written to that file instead.
 Python blocks share one namespace, as a notebook's cells do. `python tests/test_docs.py PAGE` runs a page.
+The scripts in docs/examples are run by `make docs`, and those that train by tests/test_training.py.
 """
 
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -17,8 +20,6 @@ from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# Those that train need PyTorch, and tests/test_training.py runs them.
-EXAMPLES = sorted(set(ROOT.glob("docs/examples/*.py")) - set(ROOT.glob("docs/examples/train_*.py")))
 PARSERS = {"text": str, "sh": str, "python": str, "toml": tomllib.loads, "json": json.loads}
 # These need a clone or a new environment. CI runs the make targets, and tests/release the installs.
 SETUP = re.compile(
@@ -34,6 +35,20 @@ def blocks(page):
         if token.type == "fence":
             named = re.search(r'title="(.+?)"', token.info) or re.match(r"# ([\w./-]+\.\w+)\n", token.content)
             yield token.info.partition(" ")[0], named and named[1], token.map[0] + 1, token.content
+
+
+def links(page):
+    """Where a page's links and pictures lead, within the repository."""
+    parts = (part for token in MarkdownIt().parse(page.read_text("utf-8")) for part in token.children or ())
+    targets = {part.attrs.get("href") or part.attrs.get("src") for part in parts}
+    return {target for target in targets if target and ":" not in target}
+
+
+def anchors(page):
+    """The names by which links reach a page's headings."""
+    tokens = MarkdownIt().parse(page.read_text("utf-8"))
+    headings = (text.content for opening, text in pairwise(tokens) if opening.type == "heading_open")
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def run_page(page):
@@ -62,9 +77,11 @@ def test_every_block_of_a_page_runs(page, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda file: file.name)
-def test_every_example_runs(example, tmp_path):
-    assert python(example, folder=tmp_path) == 0
+def test_a_script_draws_every_figure_of_the_concepts(tmp_path):
+    script = shutil.copy(ROOT / "docs/figures/concepts.py", tmp_path)
+    assert python(script, folder=tmp_path) == 0
+    shown = {link for link in links(ROOT / "docs/concepts.md") if link.endswith(".png")}
+    assert {f"figures/{file.name}" for file in tmp_path.glob("*.png")} == shown
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -84,10 +101,16 @@ def test_no_block_escapes_and_what_is_not_run_exists(page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    parts = (part for token in MarkdownIt().parse(page.read_text("utf-8")) for part in token.children or ())
-    links = {part.attrs.get("href") or part.attrs.get("src") or "" for part in parts}
-    assert not [link for link in links if ":" not in link and not (page.parent / link.split("#")[0]).exists()]
+def test_links_lead_to_files_and_headings(page):
+    for link in links(page):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+def test_the_index_lists_every_page():
+    assert {page.name for page in ROOT.glob("docs/*.md")} - links(ROOT / "docs/index.md") == {"index.md"}
 
 
 @pytest.mark.parametrize(

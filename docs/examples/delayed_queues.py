@@ -1,4 +1,11 @@
-"""A built-in policy, with its warm start, inside one that shows it the queues of some slots ago."""
+"""
+Build on a built-in policy
+==========================
+
+What if the scheduler knew the queues only as they were some slots ago? This policy keeps the last few
+backlogs, works out the weights from the oldest, and passes the changed problem to ``adaptive-sa``. The
+figure shows the total backlog for three ages of that knowledge.
+"""
 
 from collections import deque
 
@@ -9,7 +16,8 @@ import scenarios
 
 class Delayed(netsim.Policy):
     def __init__(self, lag=0):
-        self.inner, self.past = netsim.make_policy("adaptive-sa"), deque(maxlen=lag + 1)
+        self.inner = netsim.make_policy("adaptive-sa")
+        self.past = deque(maxlen=lag + 1)
 
     def allocate(self, problem):
         self.past.append(problem.queues)

@@ -1,4 +1,11 @@
-"""Greedy and exact scheduling on a conflict graph, with the capacity marked."""
+"""
+Greedy against exact scheduling
+===============================
+
+Six nodes form a ring, and each sends to the next. A node can take part in only one link at a time.
+``max-weight`` finds the best schedule in every slot, while ``greedy`` takes the heaviest links first and
+can miss it. The figure shows the mean backlog of each as the load nears the network's capacity.
+"""
 
 import networkx as nx
 
@@ -14,9 +21,8 @@ scenario = netsim.Scenario(
 )
 capacity = analysis.capacity(scenario).lower
 rates = [share * capacity for share in (0.5, 0.7, 0.8, 0.9, 0.95, 1.0, 1.1)]
-axes = analysis.plot_sweep(
-    analysis.sweep(scenario, ["greedy", "max-weight"], rates=rates), metric="mean_backlog"
-)
+table = analysis.sweep(scenario, ["greedy", "max-weight"], rates=rates)
+axes = analysis.plot_sweep(table, metric="mean_backlog")
 axes.axvline(capacity, color="grey", linestyle="--", label="capacity")
 axes.legend()
 axes.figure.savefig("greedy-against-exact.png")

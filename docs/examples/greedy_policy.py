@@ -1,4 +1,13 @@
-"""A policy: switch links on at full power, one at a time, for as long as that raises the objective."""
+"""
+Write a policy
+==============
+
+This policy switches links on at full power, one at a time, for as long as that raises the objective. It has
+an option, keeps to each node's limit on power, and reports a number of its own for the trace.
+
+The script checks the policy on some small problems, and then compares it with ``adaptive-sa`` at a load
+that ``adaptive-sa`` cannot carry.
+"""
 
 import numpy as np
 
@@ -7,7 +16,7 @@ import netsim
 import scenarios
 
 
-@netsim.register("greedy")
+@netsim.register("add-links")
 class Greedy(netsim.Policy):
     def __init__(self, max_links=3):
         self.max_links = max_links
@@ -27,5 +36,7 @@ class Greedy(netsim.Policy):
 
 if __name__ == "__main__":
     print(analysis.check_policy(Greedy).round(4))
-    for trace in analysis.compare(scenarios.load("paper-2"), ["greedy", "adaptive-sa"], rate=9):
+    traces = analysis.compare(scenarios.load("paper-2"), ["add-links", "adaptive-sa"], rate=9)
+    for trace in traces:
         print(trace.summary()["policy"], analysis.stability(trace))
+    analysis.plot_comparison(traces).figure.savefig("greedy-policy.png")

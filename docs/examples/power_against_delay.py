@@ -1,4 +1,11 @@
-"""Drift-plus-penalty: as the price of power grows, the mean power falls to its least and the delay rises."""
+"""
+Trade power against delay
+=========================
+
+One link carries random traffic, and the objective is charged a price for each watt. This is the
+drift-plus-penalty method. As the price grows, the link waits for a longer queue before it spends power. The
+mean power falls towards the least that can carry the load, and the delay rises.
+"""
 
 import analysis
 import netsim

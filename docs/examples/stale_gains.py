@@ -1,4 +1,11 @@
-"""One saturated link whose rate is chosen on old gains: a margin trades a little rate for fewer outages."""
+"""
+Choose rates from old gains
+===========================
+
+One link always has packets to send, over a channel that fades. The scheduler knows the gain only as it was
+``csi_delay_slots`` ago, and a send fails if the gain has fallen since. A margin, ``margin_db``, makes it
+choose a lower rate, which fails less often. The figure shows the throughput for three margins.
+"""
 
 import analysis
 import netsim

@@ -1,4 +1,11 @@
-"""A switching experiment: two sources swap their loads, and the queues settle at new levels."""
+"""
+Switch the load during a run
+============================
+
+Two sources send to the same destination, and swap their loads at slot 100. The figure shows each node's
+backlog around that moment, and the printed table says how many slots the queues took to settle at their new
+levels.
+"""
 
 import analysis
 import netsim
@@ -15,4 +22,4 @@ scenario = netsim.Scenario(
 if __name__ == "__main__":
     trace = netsim.run(scenario, "adaptive-high-sinr")
     print(analysis.settling_times(trace))
-    analysis.plot_backlogs(trace, slots=(70, 150)).figure.savefig("switching.png", dpi=150)
+    analysis.plot_backlogs(trace, slots=(70, 150)).figure.savefig("switching.png")

@@ -1,4 +1,11 @@
-"""Admission control: as v grows, the utility nears its optimum as 1/v, and the backlog grows as v."""
+"""
+Admission control: utility against backlog
+==========================================
+
+Two flows offer far more than a line of three nodes can carry, so their source admits only a part. The
+utility is the sum of the logarithms of the admitted rates. As the parameter ``v`` grows, the utility's
+distance from its optimum shrinks as 1/v, while the backlog grows in proportion to v.
+"""
 
 import analysis
 import netsim

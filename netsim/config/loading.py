@@ -20,7 +20,17 @@ _PASTED_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|\xa0""")
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a `.toml` file, a `.py` module that defines `scenario`, or the `run.json` of a saved run."""
+    """Read a scenario from a file. `scenarios.load` does the same, and also knows the built-in names.
+
+    Parameters
+    ----------
+    path : str or path
+        A `.toml` file, a `.py` file that defines `scenario`, or the `run.json` of a saved run.
+
+    Returns
+    -------
+    Scenario
+    """
     path = Path(path)
     suffix = path.suffix.lower()
     token = current_file.set(path)

@@ -32,9 +32,22 @@ class _ProblemFile(BaseModel, extra="forbid"):
 
 
 def load_problem(path: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
-    """K separate links: `gain[k][l]`, `weight`, `noise_w`, `max_link_power_w` and perhaps `log_base`.
+    """Make a single problem of separate links, with no queues and a spreading gain of 1.
 
-    Give a JSON file, or a mapping with its keys, whose values may be arrays.
+    Parameters
+    ----------
+    path : str, path or dict
+        A JSON file, or a dict with its keys, whose values may be arrays.
+
+        - `gain`, of shape (links, links): the linear gain from the row's sender to the column's receiver.
+        - `weight`, of shape (links,).
+        - `noise_w` and `max_link_power_w`, in watts: one number, or one for each link.
+        - `log_base`, optional: the base of the logarithm in Shannon's formula, which is e by default.
+
+    Returns
+    -------
+    Problem
+        What `solve`, or a policy's `allocate`, takes.
     """
     keys, origin = (
         (plain(dict(path)), "problem") if isinstance(path, Mapping) else (read_json(Path(path)), path)

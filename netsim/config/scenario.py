@@ -38,7 +38,68 @@ _DISPLACES = {
 
 
 class Scenario(BaseModel):
-    """A network, its traffic and how to run it. The keywords are the keys of a TOML file, tables as dicts."""
+    """Everything that decides a run: a network, its traffic, and how to run it. It cannot be changed.
+
+    The keywords are the keys of a scenario file, with its tables as dicts. The manual's page on scenarios
+    lists the keys of each table.
+
+    Parameters
+    ----------
+    network : dict
+        The nodes, their links and their radio.
+    flows : list of dict
+        The sources of traffic, each with a `source`, a `destination`, and a `rate` in packets a slot.
+    slots : int, default 1000
+        The length of a run.
+    seed : int, default 0
+        Decides everything that is random.
+    policy : str, class or Policy, default "adaptive-sa"
+        What chooses the powers.
+    options : dict, optional
+        The keywords of the policy's constructor.
+    weights : str, function, class or WeightRule, default "differential-backlog"
+        The weight rule.
+    weight_options : dict, optional
+        The weight rule's keywords.
+    queues : {"fluid", "packets"}, default "fluid"
+        Whether queues hold real numbers or whole packets.
+    buffer : float, optional
+        The most packets that a node holds for each flow. By default there is no limit.
+    solve_every : int, default 1
+        The policy is called once in this many slots.
+    record : {"full", "summary"}, default "full"
+        Whether the trace keeps each queue and link, or only each slot's totals.
+    slot_s : float, optional
+        The length of a slot in seconds.
+    channel : dict, optional
+        A `model` that changes the gains from slot to slot, and its options.
+    failures : list of dict, optional
+        Nodes and links that are down for some slots.
+    power_price : float, default 0
+        What the objective loses for each watt.
+    admission : dict, optional
+        The `v` and `alpha` of admission control. By default, sources admit all their traffic.
+    service : {"fifo", "lifo"}, default "fifo"
+        Whether a queue first sends the packet that came first, or the one that came last.
+    drop : {"newest", "oldest"}, default "newest"
+        Which packets a full buffer drops.
+    link_sharing : bool, default False
+        Whether the rate that a link's flow cannot fill serves the next flows.
+    csi_delay_slots : int, default 0
+        The age of the gains that the scheduler sees.
+    margin_db : float, default 0
+        The scheduler chooses rates for a SINR that is this much lower than the one that it sees.
+
+    Examples
+    --------
+    >>> import netsim
+    >>> scenario = netsim.Scenario(
+    ...     network={"positions": [[0, 0], [50, 0], [100, 0]]},
+    ...     flows=[{"source": 1, "destination": 3, "rate": 2.0}],
+    ... )
+    >>> scenario.replace({"flows.0.arrivals": "poisson"}, slots=200).with_rate(3.0).total_rate
+    3.0
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -89,9 +150,19 @@ class Scenario(BaseModel):
         return self
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
-        """A copy with some keys changed: `replace({"network.spreading_gain": 8}, slots=500)`.
+        """Make a copy with some keys changed. A value of None restores a key's default.
 
-        Entries of a list are numbered from 0, as in `flows.0.rate`. None restores a key's default.
+        Parameters
+        ----------
+        changes : dict, optional
+            New values by dotted key, such as `network.spreading_gain`. The entries of a list are numbered
+            from 0, as in `flows.0.rate`.
+        **keys
+            New values of top-level keys, such as `slots=500`.
+
+        Returns
+        -------
+        Scenario
         """
         data = plain(self)
         wanted = {**(changes or {}), **keys}
@@ -113,7 +184,17 @@ class Scenario(BaseModel):
         return math.fsum(profile.mean(self.slots) for profile in profiles(self))
 
     def with_rate(self, rate: float) -> Self:
-        """A copy with all flows scaled together so that `total_rate` is `rate`."""
+        """Make a copy in which all sources are scaled by the same factor, to a given total.
+
+        Parameters
+        ----------
+        rate : float
+            The copy's `total_rate`, in packets a slot.
+
+        Returns
+        -------
+        Scenario
+        """
         total = self.total_rate
         with located(self):
             if not 0 <= rate < math.inf:

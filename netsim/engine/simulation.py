@@ -238,7 +238,13 @@ class Simulation:
         return self.trace()
 
     def trace(self) -> Trace:
-        """The slots finished so far. With `out`, this also brings the folder up to date."""
+        """Get the record of the run so far. With `out`, this also brings the folder up to date.
+
+        Returns
+        -------
+        Trace
+            The tables of the slots that have finished.
+        """
         if self._error is None:
             status = "complete" if self.slot >= self.scenario.slots else "paused"
         else:

@@ -31,10 +31,40 @@ class Solution:
 def solve(
     problem: Problem, policy: PolicyLike = "adaptive-sa", *, options: Mapping[str, Any] | None = None
 ) -> Solution:
-    """Ask a fresh policy, and check its answer as the engine does.
+    """Put one problem to a fresh policy, and check its answer as the engine does.
 
     The policy sees the weights scaled to a largest of 1,000, and the price of power with them, so that
     their scale does not matter. A fresh policy has no warm start: inside a policy, use `make_policy`.
+
+    Parameters
+    ----------
+    problem : Problem
+        From `load_problem`, or from `Simulation.problem`.
+    policy : str, class or Policy, default "adaptive-sa"
+        A name, `file.py:Class`, a class or an object.
+    options : dict, optional
+        The keywords of the policy's constructor.
+
+    Returns
+    -------
+    Solution
+        It has these attributes:
+
+        - `power_w` and `rate`, of shape (links,), in watts and in packets a slot.
+        - `objective`, under the problem's own weights.
+        - `upper_bound` on the objective, if the policy proves one, and otherwise None.
+        - `converged`, which is false if the policy said that it stopped early.
+        - `solve_s`, the seconds that the policy took.
+
+    Examples
+    --------
+    Two links interfere so strongly that the heavier one should send alone:
+
+    >>> import netsim
+    >>> gain = [[1.0, 0.5], [0.5, 1.0]]
+    >>> problem = netsim.load_problem(dict(gain=gain, weight=[2, 1], noise_w=0.01, max_link_power_w=1))
+    >>> netsim.solve(problem, "portfolio").power_w.round(3)
+    array([1., 0.])
     """
     largest = float(problem.weight.max()) / problem.network.rate_scale or 1.0
     weight, price = (values / largest * _LARGEST_WEIGHT for values in (problem.weight, problem.power_price))
@@ -59,9 +89,20 @@ def solve(
 
 
 def make_policy(name: PolicyLike, **options: Any) -> Policy:
-    """A policy that keeps its state from call to call, for use inside one's own.
+    """Make a policy for use inside your own. Make it in your constructor, and call its `allocate`.
 
-    Make it in the constructor, and call its `allocate`. It refuses a problem that it cannot honour.
+    Parameters
+    ----------
+    name : str, class or Policy
+        A name, `file.py:Class`, a class or an object.
+    **options
+        The keywords of the policy's constructor.
+
+    Returns
+    -------
+    Policy
+        It keeps its state, such as a warm start, from call to call. It refuses a problem that it cannot
+        honour.
     """
     return _Guarded(plugins.create("policy", name, options), plugins.label("policy", name))
 

@@ -43,12 +43,29 @@ class Ports(NamedTuple):
     self_gain: float
 
     def of_links(self, links: Ints) -> "Ports":
-        """The same ports, with only these links."""
+        """Keep only some of the links.
+
+        Parameters
+        ----------
+        links : ndarray of int
+            The indices of the links to keep.
+
+        Returns
+        -------
+        Ports
+            The same ports and gains, with only those links.
+        """
         tx, rx, sender, receiver = self.tx[links], self.rx[links], self.sender[links], self.receiver[links]
         return Ports(self.gain, tx, rx, sender, receiver, self.self_gain)
 
     def link_gain(self) -> Floats:
-        """(links, links) The gain from link k's sender to link l's receiver."""
+        """Work out the gains from link to link.
+
+        Returns
+        -------
+        ndarray of shape (links, links)
+            Entry [k, l] is the linear gain from link k's sender to link l's receiver.
+        """
         _, senders, receivers = self.gain.shape
         band, row, column = self.tx // senders, self.tx % senders, self.rx % receivers
         gain: Floats = self.gain[band[:, None], row[:, None], column]

@@ -263,7 +263,18 @@ class Network(_Fields):
         return replace(self, link_model=self.link_model.restricted(links), _unfaded=None, **kept)
 
     def link_name(self, link: int) -> str:
-        """A link in words, such as "a -> b", or "a -> b in band 1" if there are several bands."""
+        """Name a link in words, for a message or a label.
+
+        Parameters
+        ----------
+        link : int
+            The link's index.
+
+        Returns
+        -------
+        str
+            Such as "a -> b", or "a -> b in band 1" if there are several bands.
+        """
         name = f"{self.ids[self.tx[link]]} -> {self.ids[self.rx[link]]}"
         return f"{name} in band {self.band[link]}" if self.bands > 1 else name
 

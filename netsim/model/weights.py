@@ -114,15 +114,30 @@ class WeightRule(ABC):
         return None
 
     def describe(self) -> dict[str, Any]:
-        """Optional: plain data about the rule, which a trace keeps as `meta["weight_rule"]`."""
+        """Give an account of the rule for the trace. A subclass need not define this.
+
+        Returns
+        -------
+        dict
+            Plain data, which the trace keeps as `meta["weight_rule"]`.
+        """
         return {}
 
 
 def differential_backlog(queues: Floats, network: Network) -> Floats:
-    """Back-pressure as the paper has it: the sender's backlog less the receiver's, or 0.
+    """Weigh each link as plain back-pressure does: the sender's backlog less the receiver's, or 0.
 
-    D[l, f] = max(0, queues[tx[l], f] - queues[rx[l], f]); a destination's own queue is always 0.
-    queues: (nodes, flows). Returns (links, flows).
+    Parameters
+    ----------
+    queues : ndarray of shape (nodes, flows)
+        The backlogs, in packets. A destination's own is always 0.
+    network : Network
+        It gives each link's sender `tx` and receiver `rx`.
+
+    Returns
+    -------
+    ndarray of shape (links, flows)
+        Entry [l, f] is `max(0, queues[tx[l], f] - queues[rx[l], f])`.
     """
     return np.maximum(queues[network.tx] - queues[network.rx], 0.0)
 
