@@ -19,6 +19,7 @@ USUAL = {  # what a plain `make bench` runs
     "slots": "slots.rows",
     "waiting": "waiting.rows",
     "solvers": "solvers.rows",
+    "bands": "bands.rows",
     "engine": "engine.rows",
     "packets": "packets.rows",
     "scale": "scale.rows",
