@@ -28,6 +28,8 @@ class Ranges(NamedTuple):
     interference_lo: Floats  # I, which includes the noise
     interference_hi: Floats
     outside: Floats  # the least part of I that is not from the link's own port
+    price_lo: Floats  # its interference price
+    price_hi: Floats
     cost_lo: Floats  # what a watt on it costs the others
     cost_hi: Floats
     rest_lo: Floats  # what its sender spends on its other links
@@ -40,13 +42,14 @@ def one_port_a_sender(net: Active) -> bool:
 
     That is so on one band without antennas.
     """
-    return net.ports.gain.shape[0] == 1 and net.ports.gain.shape[1] == len(net.node_limit_w)
+    bands, tx_ports, _ = net.ports.gain.shape
+    return bool(bands == 1 and tx_ports == len(net.node_limit_w))
 
 
 @kernel
 def empty_ranges(links: int) -> Ranges:
-    lo, hi = np.empty(links), np.empty(links)
-    return Ranges(lo, hi, np.empty(links), np.empty(links), np.empty(links), np.empty(links), np.empty(links))
+    rows = np.empty((9, links))
+    return Ranges(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], rows[7], rows[8])
 
 
 @kernel
@@ -109,53 +112,53 @@ def _reconcile_totals(net: Active, box: Box, ranges: Ranges) -> bool:
     return True
 
 
-@kernel
+@kernel(allocates=False)
 def bound_ranges(net: Active, box: Box, ranges: Ranges) -> bool:
     """Fill `ranges`. Returns False if the box is empty."""
     if not _reconcile_totals(net, box, ranges):
         return False
     links = len(net.link)
     for k in range(links):
-        ranges.outside[k] = net.noise_w[k]
+        ranges.outside[k] = ranges.interference_hi[k] = net.noise_w[k]
     if one_port_a_sender(net):
         _interference_from_totals(net, box, ranges)
     else:
         interference_plus_noise(net, box.lo[:links], ranges.interference_lo)
         interference_plus_noise(net, box.hi[:links], ranges.interference_hi)
-    price_lo, price_hi = np.empty(links), np.empty(links)
     for k in range(links):
         low, high = ranges.interference_lo[k], ranges.interference_hi[k]
         weak, strong = net.signal_gain[k] * box.lo[k], net.signal_gain[k] * box.hi[k]
-        price_lo[k] = net.weight[k] * weak / (high + weak) / high
-        price_hi[k] = net.weight[k] * strong / (low + strong) / low
-    interference_cost(net, price_lo, ranges.cost_lo)
-    interference_cost(net, price_hi, ranges.cost_hi)
+        ranges.price_lo[k] = net.weight[k] * weak / (high + weak) / high
+        ranges.price_hi[k] = net.weight[k] * strong / (low + strong) / low
+    interference_cost(net, ranges.price_lo, ranges.cost_lo)
+    interference_cost(net, ranges.price_hi, ranges.cost_hi)
     return True
 
 
-@kernel
+@kernel(allocates=False)
 def _interference_from_totals(net: Active, box: Box, ranges: Ranges) -> None:
-    """Bound I by the senders' totals, which is tighter than by their links. `outside` comes in as the noise.
+    """Bound I by the senders' totals, which is tighter than by their links.
 
-    Senders are summed up to each link's own and then back down to it, so that nothing is subtracted.
+    `outside` and `interference_hi` come in as the noise. Senders are summed up to each link's own and then
+    back down to it, so that nothing is subtracted.
     """
     links, gain, rx = len(net.link), net.ports.gain[0], net.ports.rx
     senders, receivers = gain.shape
-    outside_hi = net.noise_w.copy()
+    heard_lo, heard_hi = net.scratch[0], net.scratch[1]
     for downwards in range(2):
-        heard_lo, heard_hi = np.zeros(receivers), np.zeros(receivers)
+        heard_lo[:], heard_hi[:] = 0.0, 0.0
         for step in range(senders):
             i = senders - 1 - step if downwards else step
             for k in range(net.first_link[i], net.first_link[i + 1]):
                 ranges.outside[k] += heard_lo[rx[k]]
-                outside_hi[k] += heard_hi[rx[k]]
+                ranges.interference_hi[k] += heard_hi[rx[k]]
             least, most = box.lo[links + i], box.hi[links + i]
             for j in range(receivers if most > 0.0 else 0):
                 heard_lo[j] += gain[i, j] * least
                 heard_hi[j] += gain[i, j] * most
     for k in range(links):
         ranges.interference_lo[k] = ranges.outside[k] + net.own_gain[k] * ranges.rest_lo[k]
-        ranges.interference_hi[k] = outside_hi[k] + net.own_gain[k] * ranges.rest_hi[k]
+        ranges.interference_hi[k] += net.own_gain[k] * ranges.rest_hi[k]
 
 
 @kernel(allocates=False)
