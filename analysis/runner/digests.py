@@ -18,11 +18,12 @@ ENGINE = "netsim's own code"  # the name of `engine_digest` among a run's inputs
 # The code that turns a scenario into a row of results, besides its plug-ins. The command line is left out.
 _ENGINE_FILES = (
     "netsim/**/*.py",
+    "analysis/sweeps/table.py",
     "analysis/metrics/**/*.py",
     "analysis/verdicts/**/*.py",
-    "analysis/bounds/**/*.py",
+    "analysis/bounds/**/*.py",  # a verdict may rest on a bound, and a bound on paths and linear programs
+    "policies/paths.py",
     "policies/planning/**/*.py",
-    "analysis/sweeps/table.py",
 )
 
 

@@ -3,10 +3,11 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
-from analysis.runner.digests import syntax_digest
+from analysis.runner.digests import HOME, OUR_PACKAGES, engine_files, syntax_digest
 from analysis.runner.fingerprint import Fingerprints
 
 CELL = """
@@ -138,3 +139,12 @@ def test_a_policy_file_reaches_a_package_elsewhere_that_has_no_init(project):
 )
 def test_code_that_may_behave_otherwise_has_another_digest(first, second):
     assert syntax_digest(first.encode()) != syntax_digest(second.encode())
+
+
+def test_the_engines_digest_covers_every_module_of_ours_that_a_sweeps_measurement_loads():
+    script = "import sys, analysis.sweeps.table\n"
+    script += "for module in list(sys.modules.values()): print(getattr(module, '__file__', ''))"
+    loaded = map(Path, subprocess.check_output([sys.executable, "-P", "-c", script], text=True).splitlines())
+    ours = {file for file in loaded if any(file.is_relative_to(HOME / package) for package in OUR_PACKAGES)}
+    assert len(ours) > 50
+    assert {file for file in ours if file.name != "__init__.py"} <= set(engine_files())
