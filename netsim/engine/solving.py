@@ -20,8 +20,24 @@ _LARGEST_WEIGHT = 1000.0
 
 @dataclass(frozen=True)
 class Solution:
+    """A policy's answer to one problem.
+
+    Attributes
+    ----------
+    objective : float
+        The sum of weight times rate, less the price of the power.
+    upper_bound : float or None
+        No answer has a higher objective. It is None unless the policy proves such a bound.
+    converged : bool
+        False if the policy said that its solver did not converge.
+    solve_s : float
+        The policy's wall time, without compiling.
+    power_w, rate : ndarray of shape (links,)
+        Each link's watts, and its packets a slot.
+    """
+
     objective: float
-    upper_bound: float | None  # only where the policy proves one
+    upper_bound: float | None
     converged: bool
     solve_s: float
     power_w: Floats = field(repr=False)
@@ -108,6 +124,8 @@ def make_policy(name: PolicyLike, **options: Any) -> Policy:
 
 
 class _Guarded(Policy):
+    """Checks each problem against the policy's `refuses` and `needs`, as a run checks its scenario."""
+
     def __init__(self, policy: Policy, name: str) -> None:
         self._policy, self.__name__ = policy, name
         self.refuses, self.needs, self.honours = policy.refuses, policy.needs, policy.honours

@@ -136,7 +136,9 @@ class Recorder:
         return Trace(meta, self._store.reader(meta))
 
     def _start_part(self) -> None:
-        self._part, self._rows, self._due_s = _Part(), 0, monotonic() + _PART_S
+        self._part = _Part()
+        self._rows: int = 0
+        self._due_s: float = monotonic() + _PART_S
 
     def _part_totals(self) -> Floats:
         """(slots, TOTALS, flows)"""

@@ -8,10 +8,12 @@ them. Adding or removing an item takes constant time, wherever it is in its chai
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from netsim.arrays import Ints, Records
+from netsim.arrays import Records
 from netsim.compiling import kernel
 
+Items = NDArray[np.int32]
 NONE = -1  # in place of an item, where there is none
 ITEM_FIELDS = (("before", "int32"), ("after", "int32"))
 CHAIN_FIELDS = (("first", "int32"), ("last", "int32"), ("length", "int32"))
@@ -63,7 +65,7 @@ def remove(neighbours: Records, chain: Any, item: int) -> None:
 
 
 @kernel
-def items(neighbours: Records, chains: Records, index: int) -> Ints:
+def items(neighbours: Records, chains: Records, index: int) -> Items:
     """The items of `chains[index]`, in order."""
     found, item = np.empty(chains[index].length, dtype=np.int32), chains[index].first
     for k in range(len(found)):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netsim.arrays import Floats, Ints, Records, frozen
+from netsim.arrays import Floats, Records, frozen
 from netsim.config.build import Source
 from netsim.config.scenario import Scenario
 from netsim.errors import InputError
@@ -13,7 +13,7 @@ from netsim.limits import MAX_QUEUED_PACKETS
 from netsim.model.network import Network
 from netsim.model.slot import FATE, Slot
 from netsim.parts.service import runs
-from netsim.parts.service.chains import CHAIN_FIELDS, ITEM_FIELDS, empty_chains, items, record_type
+from netsim.parts.service.chains import CHAIN_FIELDS, ITEM_FIELDS, Items, empty_chains, items, record_type
 from netsim.parts.service.credit import LinkCredit
 
 _GROWTH = 1.25  # of the store when it is full: little is wasted, and copying stays linear in its final size
@@ -138,13 +138,13 @@ class PacketQueues:
 class _ByNode:
     """Some runs, grouped by the node that each is at or is going to, and oldest first within a group."""
 
-    def __init__(self, store: runs.Store, indices: Ints) -> None:
+    def __init__(self, store: runs.Store, indices: Items) -> None:
         node = store.runs["node"][indices]
         order = np.lexsort((store.runs["first_packet"][indices], node))
         self._indices = indices[order]
         self._first = node[order].searchsorted(np.arange(len(store.queues) + 1, dtype=np.int32)).tolist()
 
-    def at(self, node: int) -> Ints:
+    def at(self, node: int) -> Items:
         return self._indices[self._first[node] : self._first[node + 1]]
 
 

@@ -18,6 +18,7 @@ from netsim.parts.service.chains import (
     CHAIN_FIELDS,
     ITEM_FIELDS,
     NONE,
+    Items,
     append,
     insert_after,
     record_type,
@@ -67,7 +68,7 @@ Arrays = tuple[Records, ...]
 @kernel(allocates=False)
 def add_unused(store: Store, start: int, stop: int) -> None:
     for index in range(start, stop):
-        append(store.runs, store.stages[UNUSED], np.int32(index))
+        append(store.runs, store.stages[UNUSED], index)
 
 
 @kernel(allocates=False)
@@ -148,7 +149,7 @@ def send(
 
 
 @kernel(allocates=False)
-def receive(arrays: Arrays, landing: Ints, arrived: Floats, delivered: Floats) -> None:
+def receive(arrays: Arrays, landing: Items, arrived: Floats, delivered: Floats) -> None:
     """Absorb or queue these runs, in this order, and add them to the slot's totals by flow."""
     store = Store(*arrays)
     for index in landing:
@@ -165,7 +166,7 @@ def receive(arrays: Arrays, landing: Ints, arrived: Floats, delivered: Floats) -
 
 
 @kernel(allocates=False)
-def find_late(store: Store, slot: int, late: Ints) -> int:
+def find_late(store: Store, slot: int, late: Items) -> int:
     """Count the runs that would be late in the next slot, and write as many as fit into `late`."""
     count = 0
     for entry in range(len(store.sources)):
@@ -178,7 +179,7 @@ def find_late(store: Store, slot: int, late: Ints) -> int:
 
 
 @kernel(allocates=False)
-def expire(arrays: Arrays, late: Ints, dropped: Floats, expired: Floats) -> None:
+def expire(arrays: Arrays, late: Items, dropped: Floats, expired: Floats) -> None:
     """Drop these runs from their queues, except those that have just been delivered."""
     store = Store(*arrays)
     for index in late:
