@@ -23,9 +23,11 @@ class ControlChannel:
 
     def __init__(self, env: simpy.Environment) -> None:
         self.env, self.next_slot = env, env.event()
+        self.waiting: list[int] = []  # the nodes, in the order in which SimPy will wake them
 
     def announce(self, slot: Slot) -> None:
         event, self.next_slot = self.next_slot, self.env.event()
+        self.waiting = []
         event.succeed(slot)
 
 
@@ -38,6 +40,7 @@ def node(
     or its packets may expire.
     """
     while True:
+        control.waiting.append(index)
         slot: Slot = yield control.next_slot
         start, stop = slot.first[index], slot.first[index + 1]
         if start < stop:

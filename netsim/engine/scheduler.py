@@ -31,8 +31,8 @@ from netsim.parts.weights import Weigher
 from netsim.traces.columns import Decision
 from netsim.traces.recorder import Recorder
 
-# When each phase of a slot comes, as a share of the slot. The times differ, so that no result depends on
-# the order of simultaneous events.
+# When each phase of a slot comes, as a share of the slot. The times differ, so that the order of
+# simultaneous events can change nothing but the rounding of a sum.
 ALL_SENT, LANDED, RECORDED = 0.25, 0.5, 0.75
 
 
@@ -49,8 +49,8 @@ class FinishedSlot(NamedTuple):
 class Scheduler:
     """Holds the parts of a slot. A part that the scenario does not use is None.
 
-    It reads the nodes' backlogs, and never changes them. Between slots all of a run's state is in these
-    attributes and none is in SimPy, so a copy can go on in a new environment.
+    It reads the nodes' backlogs, and never changes them. Between slots all of its state is in these
+    attributes and none is in its process, so a copy can go on in a new environment.
     """
 
     def __init__(self, scenario: Scenario, setup: Setup, controller: Controller) -> None:

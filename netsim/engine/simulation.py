@@ -126,17 +126,18 @@ class Simulation:
         store = MemoryStore() if self._out is None else FolderStore(self._out, overwrite)
         meta = manifest(scenario, setup, fresh, scheduler.weigher.rule, scheduler.traffic.processes)
         self._recorder = Recorder(scenario, setup, store, meta, scheduler.describe)
+        self._node_order = list(range(len(setup.network.ids)))
         self._start_processes()
 
     def _start_processes(self) -> None:
         """Make a SimPy environment whose clock stands at the next slot, with the scheduler and the nodes."""
         scheduler, buffer = self._scheduler, self.scenario.buffer or math.inf
         self.env = simpy.Environment(initial_time=self.slot)
-        control = ControlChannel(self.env)
+        self._control = control = ControlChannel(self.env)
         self.env.process(scheduler.run(control, self._recorder))
         sources = {source.node for source in self._setup.sources}
         packets_expire = bool(scheduler.packets and scheduler.packets.has_deadlines)
-        for index in range(len(self.network.ids)):
+        for index in self._node_order:
             queues = scheduler.service.queues_of(index)
             self.env.process(node(index, queues, control, packets_expire or index in sources, buffer))
 
@@ -261,7 +262,7 @@ class Simulation:
             raise KeyboardInterrupt
 
     def __getstate__(self) -> SavedRun:
-        """Everything but the SimPy environment. Its processes cannot be copied, and hold no state."""
+        """Everything but the SimPy environment. Its processes cannot be copied, so a copy starts new ones."""
         if self._out is not None:
             raise InputError(
                 f"This simulation streams its trace to {self._out}, so it cannot be copied or pickled: both "
@@ -272,7 +273,9 @@ class Simulation:
                 f"A simulation can be copied or pickled only between slots, and slot {self.slot} is under "
                 "way. Copy it before or after step()."
             )
-        attributes = {name: value for name, value in vars(self).items() if name != "env"}
+        attributes = {name: value for name, value in vars(self).items() if name not in ("env", "_control")}
+        # The order in which nodes wake changes from slot to slot, and decides how sums of fluid are rounded.
+        attributes["_node_order"] = list(self._control.waiting or self._node_order)
         return SavedRun.of(attributes, self._scheduler, self._setup)
 
     def __setstate__(self, saved: SavedRun) -> None:

@@ -107,6 +107,18 @@ def test_under_each_weight_rule(copies_agree, rule, keys):
     copies_agree(square({"weights": rule, "queues": "packets", "failures": [failure]} | keys))
 
 
+def test_a_copy_adds_up_what_lands_at_a_node_in_the_same_order(answering, assert_same):
+    """Another order of the nodes' processes would change the last digits of the backlogs."""
+    gambling = answering(lambda problem: 1.0 * (problem.rng.random(len(problem.tx)) < 0.15))
+    flows = [{"source": 1, "destination": 12, "rate": 20}]
+    scenario = netsim.Scenario(network={"random": {"nodes": 12}}, flows=flows, policy=gambling, slots=40)
+    simulation = netsim.Simulation(scenario)
+    for _ in range(40):
+        simulation = copy.deepcopy(copy.deepcopy(simulation))
+        simulation.step()
+    assert_same(simulation.trace(), netsim.run(scenario))
+
+
 def test_a_copy_is_as_read_only_as_the_original():
     simulation = netsim.Simulation(square({"channel": {"model": "rayleigh"}}))
     simulation.step(3)
