@@ -2,17 +2,15 @@
 Q-CSMA beside max-weight
 ========================
 
-Q-CSMA (Ni, Tan and Srikant, 2012) needs no central scheduler: each link switches itself on or off at random,
-by its own queue and by whether its neighbours are sending. In the long run it carries the same loads as
-max-weight scheduling, but its schedule changes slowly, so its queues are far longer. A hollow point marks a
-run that was too short to be called stable.
+Q-CSMA needs no central scheduler: each link switches itself on or off at random, by its own queue and by
+whether its neighbours are sending. It carries the loads that max-weight scheduling does, but its schedule
+changes slowly, so its queues are far longer.
 """
 
 import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 
-import analysis
 import netsim
 
 
@@ -58,10 +56,8 @@ loads = np.array([0.2, 0.4, 0.6, 0.8])
 figure, axes = plt.subplots(layout="constrained")
 for name, policy in ("Q-CSMA", QCsma), ("max-weight", "max-weight"):
     traces = [netsim.run(scenario, policy, rate=load * capacity) for load in loads]
-    backlog = np.array([trace.slots["backlog"][2000:].mean() for trace in traces])
-    stable = np.array([analysis.stability(trace).verdict == "stable" for trace in traces])
-    (line,) = axes.plot(loads, backlog, marker="o", label=name)
-    axes.plot(loads[~stable], backlog[~stable], "o", color=line.get_color(), markerfacecolor="white")
+    backlog = [trace.slots["backlog"][2000:].mean() for trace in traces]
+    axes.plot(loads, backlog, marker="o", label=name)
 axes.set(xlabel="Load, as a share of the capacity", ylabel="Mean backlog (packets)", yscale="log")
 axes.legend()
 figure.savefig("q-csma.png")

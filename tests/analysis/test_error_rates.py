@@ -160,19 +160,25 @@ def brackets(seeds):
         yield seed, found.stable / limit, found.unstable / limit
 
 
-@pytest.mark.slow
-def test_verdicts_a_tenth_or_more_from_the_limit():
-    found = Counter((sound, verdict.verdict) for _, _, sound, verdict in verdicts(range(9000, 9225)))
+def sizes(sample, whole):
+    """A sample of the cases for CI, and all of them before a release."""
+    cases = pytest.param(sample, marks=pytest.mark.slow), pytest.param(whole, marks=pytest.mark.release)
+    return pytest.mark.parametrize("count", cases)
+
+
+@sizes(36, 225)
+def test_verdicts_a_tenth_or_more_from_the_limit(count):
+    found = Counter((sound, verdict.verdict) for _, _, sound, verdict in verdicts(range(9000, 9000 + count)))
     print(found)
     assert found[False, "stable"] == 0
-    assert found[True, "unstable"] <= 0.01 * 225
-    assert found[True, "stable"] + found[False, "unstable"] >= 0.9 * 450
+    assert found[True, "unstable"] <= 0.01 * count
+    assert found[True, "stable"] + found[False, "unstable"] >= 0.9 * 2 * count
 
 
-@pytest.mark.slow
-def test_brackets_hold_the_limit(monkeypatch):
+@sizes(9, 207)
+def test_brackets_hold_the_limit(count, monkeypatch):
     monkeypatch.setattr(netsim, "Simulation", Replica)
-    _, low, high = np.array(list(brackets(range(9000, 9207)))).T
+    _, low, high = np.array(list(brackets(range(9000, 9000 + count)))).T
     held, width = (low <= 1 + 1e-9) & (high >= 1), 1 - low / high
     print(held.sum(), np.quantile(width, [0.5, 0.9, 1]))
     assert held.mean() >= 0.97

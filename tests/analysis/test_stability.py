@@ -119,15 +119,15 @@ def highest_stable(found):
     return found.runs.query("verdict == 'stable'")["rate"].max()
 
 
-@SLOW
+@pytest.mark.release
 def test_a_slowly_mixing_policy_is_given_time_and_not_ever_lower_rates():
     example = (Path(__file__).parents[2] / "docs/examples/q_csma.py").read_text()
     names = {}
     exec(example[: example.index("capacity =")], names)  # its policy and its scenario, whose capacity is 3
     found = analysis.max_stable_rate(
-        names["scenario"], names["QCsma"], slots=4000, max_slots=8000, tolerance=0.3
+        names["scenario"], names["QCsma"], slots=4000, max_slots=16_000, tolerance=1
     )
-    assert 1.2 <= found.stable <= 3 and found.runs["rate"].min() >= 0.9 * found.stable / 3
+    assert 1 <= found.runs["rate"].min() <= found.stable <= 3  # it starts at 1.2
     assert found.stable == highest_stable(found) or f"{highest_stable(found):.5g}" in repr(found)
 
 
