@@ -13,14 +13,14 @@ from analysis.figures.network import flow_ends
 from analysis.metrics import reading, series
 from analysis.report.text import short
 from netsim import Trace
-from netsim.arrays import Floats
+from netsim.arrays import Floats, Ints
 from netsim.display import physical_units
 from netsim.traces.trace import parts
 
 _MOST_FRAMES = 5000
 _MOST_LINKS = 400  # in a frame
 _STRETCH = 12  # slots in a row, as every nth slot could show just one turn of a repeating schedule
-_FEWEST_FRAMES = 3 * _STRETCH
+_FEWEST_FRAMES = 2 * _STRETCH
 _READ_THROUGH = 24  # a gap of up to this many slots is quicker to read than to pass over
 _GRID = 10_000  # steps across the drawing
 _COLUMNS = ["slot", "tx", "rx", "band", "flow", "power_w", "sinr", "rate", "carried", "outage"]
@@ -49,10 +49,10 @@ def _size(data: dict[str, Any]) -> int:
 
 
 def _chosen_slots(done: int, count: int, opening: int) -> list[int]:
-    """At most `count` slots: a stretch from the opening slot, and others evenly spaced from first to last."""
+    """At most `count` slots: a stretch from the opening slot, and others evenly spaced back from the end."""
     if count >= done:
         return list(range(done))
-    starts = np.append(np.linspace(0, done - _STRETCH, count // _STRETCH - 1), min(opening, done - _STRETCH))
+    starts = np.append(np.linspace(done - _STRETCH, 0, count // _STRETCH - 1), min(opening, done - _STRETCH))
     return list(map(int, np.unique(starts.astype(int)[:, None] + np.arange(_STRETCH))))
 
 
@@ -160,10 +160,11 @@ def _links(trace: Trace, slots: list[int]) -> tuple[dict[str, Any], list[int]]:
 
 def _busiest_first(rows: pd.DataFrame, sharing: bool) -> pd.DataFrame:
     """Rows of `links` by slot, and then by what their link carried. `link` numbers each link and slot."""
-    whole, link = rows, np.arange(len(rows))
+    whole = rows
+    link: Ints = np.arange(len(rows))
     if sharing:
         by_link = rows.groupby([key for key in ("slot", "tx", "rx", "band") if key in rows], sort=False)
-        whole, link = by_link[["carried", "power_w"]].transform("sum"), by_link.ngroup().to_numpy()
+        whole, link = by_link[["carried", "power_w"]].transform("sum"), np.asarray(by_link.ngroup())
     return rows.assign(link=link).iloc[np.lexsort((link, -whole["power_w"], -whole["carried"], rows["slot"]))]
 
 
