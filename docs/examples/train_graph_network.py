@@ -33,12 +33,12 @@ torch.manual_seed(arguments.seed)
 torch.set_num_threads(1)
 
 
-def layout(nodes, seed):
-    """A random mesh, as dense as the built-in one, with a flow for every five nodes."""
-    ends = np.random.default_rng(seed).permutation(nodes)[: 2 * (nodes // 5)].reshape(-1, 2) + 1
+def layout(nodes, flows, seed, stretch=1.0):
+    """A random mesh that is as dense as the built-in one, until its sides are stretched."""
+    ends = np.random.default_rng(seed).permutation(nodes)[: 2 * flows].reshape(flows, 2) + 1
     return netsim.Scenario(
         network={
-            "random": {"nodes": nodes, "side_m": 290 * nodes**0.5},
+            "random": {"nodes": nodes, "side_m": 290 * nodes**0.5 * stretch},
             "spreading_gain": 1,
             "max_node_power_w": 5.0,
         },
@@ -52,13 +52,16 @@ def layout(nodes, seed):
 # %%
 # Collect problems
 # ----------------
-# The problems come from runs of a good policy, so their weights are those that real queues give.
+# The problems come from runs of a good policy, so their weights are those that real queues give. Ten nodes
+# that stand close together have room for only one link at a time, and would teach the model just that. So some
+# layouts are stretched until several links can send at once, as they can in a larger network.
 
 
 def collect(seeds):
     problems = []
     for seed in seeds:
-        simulation = netsim.Simulation(layout(10, seed), "portfolio")
+        scenario = layout(10, flows=2 + seed % 4, seed=seed, stretch=1 + seed % 5 / 2)
+        simulation = netsim.Simulation(scenario, "portfolio")
         for _ in range(15):
             simulation.step(10)
             problems.append(simulation.problem)
@@ -184,7 +187,7 @@ print(f"On {len(unseen)} unseen problems it earns {np.mean(shares):.1%} of portf
 rows = []
 for nodes in 10, 20:
     for seed in range(1, 1 + TEST_LAYOUTS):
-        scenario = layout(nodes, seed).replace(slots=SLOTS)
+        scenario = layout(nodes, nodes // 5, seed).replace(slots=SLOTS)
         lower = analysis.capacity(scenario, time_limit_s=2 if arguments.small else 60).lower
         for name, policy in {
             "learned": Learned,
