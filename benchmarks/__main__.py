@@ -22,6 +22,7 @@ USUAL = {  # what a plain `make bench` runs
     "bands": "bands.rows",
     "engine": "engine.rows",
     "packets": "packets.rows",
+    "agents": "agents.rows",
     "scale": "scale.rows",
     "fields": "fields.rows",
     "planned": "planned.rows",

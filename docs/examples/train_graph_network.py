@@ -27,7 +27,7 @@ parser = argparse.ArgumentParser()
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--small", action="store_true")
 arguments = parser.parse_args()
-TRAINING_LAYOUTS, STEPS, TEST_LAYOUTS, SLOTS = (10, 150, 1, 300) if arguments.small else (200, 4000, 3, 3000)
+TRAINING_LAYOUTS, STEPS, TEST_LAYOUTS, SLOTS = (10, 150, 1, 300) if arguments.small else (200, 8000, 3, 3000)
 FEATURES, ROUNDS, BATCH_SIZE, ENTROPY_BONUS = 16, 4, 32, 0.1
 torch.manual_seed(arguments.seed)
 torch.set_num_threads(1)
@@ -53,8 +53,8 @@ def layout(nodes, flows, seed, stretch=1.0):
 # Collect problems
 # ----------------
 # The problems come from runs of a good policy, so their weights are those that real queues give. Ten nodes
-# that stand close together have room for only one link at a time, and would teach the model just that. So some
-# layouts are stretched until several links can send at once, as they can in a larger network.
+# that stand close together have room for only one link at a time, and would teach the model just that.
+# So some layouts are stretched until several links can send at once, as they can in a larger network.
 
 
 def collect(seeds):

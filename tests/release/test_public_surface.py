@@ -19,6 +19,8 @@ import typer
 import analysis
 import netsim
 import netsim.gym
+import netsim.learning
+import netsim.multiagent
 import netsim.toolkit
 import scenarios
 from netsim.cli import app, main
@@ -69,7 +71,15 @@ def members(name, kind):
 
 
 def python_names():
-    for module in (netsim, netsim.gym, netsim.toolkit, analysis, scenarios):
+    for module in (
+        netsim,
+        netsim.gym,
+        netsim.learning,
+        netsim.multiagent,
+        netsim.toolkit,
+        analysis,
+        scenarios,
+    ):
         for key in module.__all__:
             name, value = f"{module.__name__}.{key}", getattr(module, key)
             yield name
@@ -97,6 +107,7 @@ def scenario_keys():
         tables.FlowTable,
         tables.RandomLayout,
         tables.AdmissionTable,
+        tables.AntennaTable,
     ):
         for key, field in model.model_fields.items():
             if not field.is_required():
@@ -141,6 +152,8 @@ def results():
         "confidence_intervals": analysis.confidence_intervals(trace, batches=2, by_flow=True),
         "check_policy": analysis.check_policy("adaptive-sa"),
         "gym observation": env.reset()[0],
+        "multiagent observation": netsim.multiagent.COLUMNS,
+        "simulation.last": env.simulation.last._fields,
         "gym info": env.step([1.0])[4],
     }
     yield from (f"{name} has {key}" for name, table in with_keys.items() for key in table)
