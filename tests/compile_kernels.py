@@ -10,20 +10,26 @@ from concurrent.futures import ProcessPoolExecutor
 import netsim
 import scenarios
 
-# Changes to a small scenario. The two lists share few kernels and take about as long, so each gets a core.
-CONVEX = [
+# Changes to a small scenario. The two lists take about as long, and each gets a core. The second begins with
+# what the first does not use, and by its later cases it finds the first's convex solver in the cache.
+FIRST = [
     {"policy": "adaptive-sa"},
     {"policy": "portfolio"},
     {"policy": "portfolio", "weights": "planned"},
-    {"policy": "adaptive-sa", "options": {"solver": "quasi-newton"}},
+    {"policy": "portfolio", "network.bands": 2, "network.one_band_per_link": True},
+    {"policy": "portfolio", "network.rate_table": [[0, 1], [10, 2]]},
 ]
-OTHERS = [
-    {"policy": "best-response", "queues": "packets", "weights": "head-of-line"},
+CONFLICT_GRAPH = {"policy": "greedy", "network.interference": "node"}
+SECOND = [
+    CONFLICT_GRAPH | {"queues": "packets", "weights": "head-of-line"},
+    CONFLICT_GRAPH | {"queues": "packets", "weights": "shortest-path", "link_sharing": True},
     {"policy": "distributed-sa"},
+    {"policy": "best-response"},
     {"policy": "gradient-projection"},
-    {"policy": "isb"},
     {"policy": "wmmse"},
-    {"policy": "optimal"},  # last, since it calls the kernels of `portfolio`
+    {"policy": "isb"},
+    {"policy": "adaptive-sa", "options": {"solver": "quasi-newton"}},
+    {"policy": "optimal"},
 ]
 
 
@@ -36,4 +42,4 @@ def run_each(cases):
 if __name__ == "__main__":
     print("Compiling the kernels, which takes about a minute the first time.", flush=True)
     with ProcessPoolExecutor(2) as pool:
-        list(pool.map(run_each, [CONVEX, OTHERS]))
+        list(pool.map(run_each, [FIRST, SECOND]))

@@ -65,10 +65,11 @@ def _describe(value: Any) -> Any:
         return value.dtype.str, value.shape, _hash(value.tolist())
     if isinstance(value, tuple):
         return _describe(type(value)), [_describe(item) for item in value]
-    if isinstance(value, type) and hasattr(value, "_fields"):  # a named tuple, whose fields may be others
-        inner = [_describe(kind) for kind in value.__annotations__.values()]
-        defaults = tuple(value._field_defaults.values())  # type: ignore[attr-defined]
-        return value.__module__, value.__name__, value._fields, inner, _describe(defaults)
+    if isinstance(value, type) and hasattr(value, "_field_defaults"):  # a named tuple, which may hold others
+        layout: Any = value
+        inner = [_describe(kind) for kind in layout.__annotations__.values()]
+        defaults = _describe(tuple(layout._field_defaults.values()))
+        return layout.__module__, layout.__name__, layout._fields, inner, defaults
     return hashes.get(value) if numba.extending.is_jitted(value) else None
 
 

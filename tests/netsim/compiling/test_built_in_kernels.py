@@ -73,6 +73,8 @@ def test_the_hash_of_each_kernel_covers_all_that_it_uses(file):
     }
     for node in defined:
         assert names.get(node.name) in cache.hashes, f"{node.name} is not cached: define it at the top level."
+        quoted = [kind for kind in names[node.name].py_func.__annotations__.values() if isinstance(kind, str)]
+        assert not quoted, f"Import the types of {node.name}'s arguments, so that their fields are seen."
         steps = list(instructions(names[node.name].py_func.__code__))
         assert not SHARE_A_NAME & {step.argval for step in steps if step.opcode in dis.hasname}, node.name
         for name in {step.argval for step in steps if step.opname == "LOAD_GLOBAL"} - set(vars(builtins)):
