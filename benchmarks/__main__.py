@@ -29,6 +29,7 @@ USUAL = {  # what a plain `make bench` runs
     "reading": "reading.rows",
 }
 GROUPS = USUAL | {  # these take up to ten minutes each
+    "capacity": "capacity.rows",
     "planned-real": "planned.real_rows",
     "planned-sizes": "planned.size_rows",
     "optimal": "quality.optimal_rows",

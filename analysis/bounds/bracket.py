@@ -88,8 +88,8 @@ def capacity(scenario: Scenario, *, time_limit_s: float = 60.0, tolerance: float
     scenario : Scenario
         Its channel must be fixed. Its policy and its weight rule play no part.
     time_limit_s : float, default 60
-        Seconds, not counting compilation on first use. A slow proof is given up early if it would barely
-        narrow the gap within this time.
+        Seconds, not counting reading the scenario or compiling. A slow proof is given up early if it would
+        barely narrow the gap within this time.
     tolerance : float, default 0.001
         The bounds have met when upper / lower - 1 is this small.
 
@@ -113,11 +113,10 @@ def capacity(scenario: Scenario, *, time_limit_s: float = 60.0, tolerance: float
         if isinstance(value, bool) or not isinstance(value, Real) or not value > 0:
             raise InputError(f"{name} is {value!r}; give a number above 0.")
     refuse(scenario, "capacity", REFUSED)
-    began = time.monotonic()
     network, offered = _offered(scenario)
-    began += _compile(network)
+    _compile(network)
 
-    demand = Demand.of(offered, network.absorbs)
+    began, demand = time.monotonic(), Demand.of(offered, network.absorbs)
     planner = Planner(network, demand, pivots=math.inf, deadline=began + _INITIAL_SOLUTION_BY * time_limit_s)
     planner.generate_columns(
         min(tolerance, _COARSEST_TOLERANCE), began + _COLUMN_GENERATION_BY * time_limit_s
@@ -181,12 +180,11 @@ def _offered(scenario: Scenario) -> tuple[Network, Floats]:
     return network, offered
 
 
-def _compile(network: Network) -> float:
-    """Plan and bound one link, which calls every compiled search. Returns the seconds that it took."""
-    began, one_link = time.monotonic(), network.restricted(np.flatnonzero(expected_rates(network))[:1])
+def _compile(network: Network) -> None:
+    """Plan and bound one link. That calls every compiled search, before the clock starts."""
+    one_link = network.restricted(np.flatnonzero(expected_rates(network))[:1])
     nodes = np.arange(len(network.ids))[:, None]
     one_link = dataclasses.replace(one_link, flows=("",), absorbs=nodes == one_link.rx)
     demand = Demand.of((nodes == one_link.tx).astype(np.float64), one_link.absorbs)
     Planner(one_link, demand, effort=1e-9).generate_columns(_COARSEST_TOLERANCE)
     bound_slot(one_link, np.ones(1), gap=1.0, deadline=0.0)
-    return time.monotonic() - began

@@ -11,6 +11,7 @@ from netsim.arrays import Bools, Ints
 from netsim.model.network import Network
 from policies.paths import expected_rates
 from policies.planning.demand import Demand
+from policies.planning.pricing import global_search
 
 _CUTS = 8  # of sources, and as many of destinations; only the tightest can give the lowest bound
 _GAP = 1e-5  # of a cut's fastest link, at which its search may end
@@ -18,14 +19,10 @@ _BOXES_TIMES_LINKS = 200_000  # the work of one cut's search, which keeps it to 
 
 
 class _Cut(NamedTuple):
-    links: Ints
-    share: float  # of the total rate, which must cross those links
-    fastest: float  # what the best of them delivers alone in a slot
+    """Links that a share of the total rate must cross."""
 
-    @property
-    def least_bound(self) -> float:
-        """The cut's bound cannot be lower than this."""
-        return self.fastest / self.share
+    links: Ints
+    share: float
 
 
 def cut_bound(network: Network, demand: Demand, deadline: float) -> float:
@@ -33,28 +30,32 @@ def cut_bound(network: Network, demand: Demand, deadline: float) -> float:
 
     A cut carries at most the highest sum rate of its links, with all other links silent.
     """
-    rate, leaving = expected_rates(network), demand.supply.sum(axis=1)
-
-    def cut(crosses: Bools, share: float) -> _Cut:
-        links = np.flatnonzero(crosses & (rate > 0))
-        return _Cut(links, float(share), float(rate[links].max()))
-
-    def cut_into(nodes: Bools) -> _Cut:
-        ends_inside = ~demand.absorbs[~nodes].any(axis=0)
-        return cut(~nodes[network.tx] & nodes[network.rx], demand.supply[:, ends_inside].sum())
-
-    def tightest(cuts: list[_Cut], count: int) -> list[_Cut]:
-        return sorted(cuts, key=lambda one: one.least_bound)[:count]
-
-    of_sources = [cut(network.tx == node, leaving[node]) for node in np.flatnonzero(leaving)]
-    of_destinations = [cut_into(nodes) for nodes in demand.absorbs.T]
     bound = math.inf
-    for one in tightest(tightest(of_sources, _CUTS) + tightest(of_destinations, _CUTS), 2 * _CUTS):
-        if one.least_bound >= bound:
-            break
-        weight, boxes = np.ones(len(one.links)), max(1, _BOXES_TIMES_LINKS // len(one.links))
-        found = bound_slot(network.restricted(one.links), weight, _GAP * one.fastest, deadline, boxes=boxes)
-        bound = min(bound, found.upper_bound / one.share)
+    for links, share in _tightest_cuts(network, demand):
+        cut, weight = network.restricted(links), np.ones(len(links))
+        if global_search(cut, weight, deadline).value(weight) / share < bound:  # or else no proof can help
+            gap, boxes = _GAP * expected_rates(cut).max(), max(1, _BOXES_TIMES_LINKS // len(links))
+            bound = min(bound, bound_slot(cut, weight, gap, deadline, boxes=boxes).upper_bound / share)
         if time.monotonic() >= deadline:
             break
     return bound
+
+
+def _tightest_cuts(network: Network, demand: Demand) -> list[_Cut]:
+    """Of the cuts around a source or a commodity's destinations, those with the slowest best links."""
+    rate, leaving = expected_rates(network), demand.supply.sum(axis=1)
+
+    def out_of(node: int) -> _Cut:
+        return _Cut(np.flatnonzero((network.tx == node) & (rate > 0)), float(leaving[node]))
+
+    def into(nodes: Bools) -> _Cut:
+        links = np.flatnonzero(~nodes[network.tx] & nodes[network.rx] & (rate > 0))
+        ends_inside = ~demand.absorbs[~nodes].any(axis=0)
+        return _Cut(links, float(demand.supply[:, ends_inside].sum()))
+
+    def rate_by_best_link(cut: _Cut) -> float:
+        return float(rate[cut.links].max() / cut.share)
+
+    of_sources = sorted(map(out_of, np.flatnonzero(leaving)), key=rate_by_best_link)[:_CUTS]
+    of_destinations = sorted(map(into, demand.absorbs.T), key=rate_by_best_link)[:_CUTS]
+    return sorted(of_sources + of_destinations, key=rate_by_best_link)

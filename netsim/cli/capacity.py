@@ -49,8 +49,8 @@ def capacity(
         print("upper: it is proven that no policy carries more.")
         if found.gap > LOOSE_GAP:
             print(
-                "The capacity lies between them. A gap this wide means that the proof is loose, as it is on "
-                "all but small networks, so measure policies against lower."
+                "The capacity lies between them. Unless the time ran out, a gap this wide comes from the "
+                "proof, which is loose on all but small networks. Measure policies against lower."
             )
         print("\nWhat limits lower most. A link that is 1% faster would add up to this share of 1%:")
         print("  nodes:", _highest_prices((row["node"], row["price"]) for row in tables["limiting_nodes"]))

@@ -98,7 +98,7 @@ class MasterProblem:
         for node, commodity in self._demand.sources:
             cost = paths.distance[node, commodity] * self._commodity_share[commodity] * self._amount
             paid = row_dual[self._conservation_row[node, commodity]]
-            if cost < paid * (1 - tuning.MASTER_PATH_GAIN) - tuning.MASTER_PATH_HOPS * tuning.HOP_COST:
+            if cost < paid - tuning.MASTER_PATH_HOPS * tuning.HOP_COST:
                 pairs = network.pair[paths.links_from(network, node, commodity)]
                 self.add_arcs((pair, commodity) for pair in pairs.tolist())
         return len(self._arcs) > known

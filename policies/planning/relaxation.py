@@ -27,10 +27,14 @@ if TYPE_CHECKING:
 
 
 def relax_and_decompose(network: Network, demand: Demand, pivots: float, deadline: float) -> InitialSolution:
-    """The initial solution. It takes little work, so it makes no use of an earlier plan."""
+    """The initial solution. It takes little work, so it makes no use of an earlier plan.
+
+    The deadline is for the relaxation. That is of no use without schedules, so they may take as long again.
+    """
+    allowed_s = deadline - time.monotonic()
     relaxation, pairs = CliqueRelaxation(network, demand, pivots), Pairs.of(network)
     relaxation.solve(deadline)
-    time_shares = _decompose(network, relaxation.constraints, relaxation.airtime(), deadline)
+    time_shares = _decompose(network, relaxation.constraints, relaxation.airtime(), deadline + allowed_s)
     traffic, pair_price = np.zeros((len(pairs.tx), demand.commodities)), np.full(len(pairs.tx), np.inf)
     np.add.at(traffic, network.pair, relaxation.traffic())
     np.minimum.at(pair_price, network.pair, relaxation.length)
@@ -146,7 +150,7 @@ def _decompose(
     links has had all its airtime, or a constraint that it does not serve has no time to spare.
     """
     time_shares, remaining, served = [], airtime.copy(), tuning.SERVED_SHARE * airtime.max()
-    while remaining.max() > served:
+    while remaining.max() > served and time.monotonic() < deadline:
         needed = constraints @ remaining
         time_left = needed.max()
         spare = 1 - needed / time_left

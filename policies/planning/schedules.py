@@ -6,7 +6,6 @@ import numpy as np
 
 from netsim import Network
 from netsim.toolkit import Floats, Ints
-from policies.planning import tuning
 
 
 class Schedule(NamedTuple):
@@ -24,11 +23,11 @@ class Schedule(NamedTuple):
 def schedule_of(network: Network, links: Ints, power_w: Floats) -> Schedule:
     """The schedule in which these links send these powers, which must be within their limits.
 
-    A link is switched off if it gets next to no rate, or if `one_band_per_link` holds and its pair has a
+    A link is switched off if it gets no rate, or if `one_band_per_link` holds and its pair has a
     faster one. So the engine accepts the schedule, whichever search proposed it.
     """
     capacity = network.link_model.rates(network, links, power_w).rate
-    kept = capacity > tuning.NEGLIGIBLE_RATE * network.capacity_alone[links]
+    kept = capacity > 0
     if network.one_band_per_link:
         by_rate = np.argsort(-capacity, kind="stable")
         fastest = by_rate[np.unique(network.pair[links[by_rate]], return_index=True)[1]]

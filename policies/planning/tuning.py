@@ -40,25 +40,23 @@ PROMISING_SHARE = 0.5  # a link is tried if, alone, it is worth this share of it
 FORCED_LINK_CHANCE = 0.5  # of starting a search with a random link switched on, to leave a local optimum
 LOWEST_RANDOM_FACTOR = 0.7  # on a conflict graph, values are scaled by this to 1, to vary the greedy order
 MEMBER_BONUS = 1.3  # and those of the starting schedule by this, to stay near it
-NEGLIGIBLE_RATE = 1e-6  # a link that gets less than this share of its rate alone only adds interference
 
 # The linear programs. They minimise time, and HiGHS's tolerances are absolute, near 1e-7.
 TIME_COST = 100.0  # of a unit of time, which lifts the two costs below above those tolerances
 HOP_COST = 1e-5  # breaks the master's ties in favour of short routes without loops
 AIRTIME_COST = 1e-4  # breaks the relaxation's ties in favour of quick routes
-MASTER_PATH_GAIN = 1e-5  # a new path must be cheaper by this share, clear of the tolerances,
-MASTER_PATH_HOPS = 100  # and by the cost of this many hops, so that ties alone never add one
-RELAXATION_PATH_GAIN = 1e-6  # the same in the relaxation, as a share and as an amount
+MASTER_PATH_HOPS = 100  # a new path must be cheaper by the cost of this many hops, so that no tie adds one
+RELAXATION_PATH_GAIN = 1e-6  # and in the relaxation by this share and amount, or the search would not end
 ZERO_VALUE = 1e-11  # a column with a lower value is rounding, and not in use
 SPARE_SCHEDULES = 50  # the master drops poor schedules when it holds more than this,
 SCHEDULES_A_ROW = 2  # plus this many for each pair, since a solution uses about one a pair
-ZERO_REDUCED_COST = 1e-4  # a schedule whose reduced cost is lower may be in use, and is never dropped
+ZERO_REDUCED_COST = 1e-4  # a schedule whose reduced cost is lower is as good as those in use, and stays
 
 # The relaxation of a conflict graph
 VIOLATION = 1e-4  # a constraint that is passed by less counts as met: a tenth of `capacity`'s tolerance
 SERVED_SHARE = 1e-5  # a link is served when it lacks less than this share of the longest airtime
 SLACK_FLOOR = 1e-3  # added to a constraint's spare time, so that a full one has a finite priority
-SHORTEST_SHARE = 1e-2  # a schedule lasts this share of the time left or serves a link, so that they are few
+SHORTEST_SHARE = 1e-2  # a schedule lasts this share of the time left or serves a link, or they are countless
 
 # When the weight rule plans again. Effort is counted in full plans.
 STEADY_SLOTS = 200  # offered rates that hold for fewer slots change faster than queues can follow,

@@ -1,5 +1,7 @@
 import json
+import math
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import analysis
 import netsim
 import scenarios
+from analysis.bounds import duality
 from netsim.cli import main
 from policies.portfolio import Portfolio
 from support import LIMITS, chain
@@ -89,6 +92,32 @@ def test_compilation_does_not_use_up_the_time_limit(monkeypatch):
     monkeypatch.setattr(Portfolio, "allocate", compiles_for_an_hour)
     found = analysis.capacity(scenarios.load("paper-2"))
     assert found.lower == expected and found.gap <= 1e-3
+
+
+@pytest.mark.parametrize(("fall", "goes_on"), [(0.5, False), (4.0, True)])
+def test_a_proof_goes_on_only_while_it_is_on_course_to_narrow_the_gap(fall, goes_on, monkeypatch):
+    """The search examines 1,000 boxes a second, and its bound falls from 64 by so much at each doubling."""
+
+    class Search:
+        boxes, finished, upper_bound = 0, False, math.inf
+
+        def run(self, time_limit_s, boxes):
+            self.boxes = min(boxes, self.boxes + math.ceil(1000 * time_limit_s))
+            self.upper_bound = max(64 - fall * math.log2(self.boxes), 3.0)
+            self.finished = self.upper_bound == 3
+
+    search = Search()
+    monkeypatch.setattr(duality, "time", SimpleNamespace(monotonic=lambda: search.boxes / 1000))
+    duality._run_while_worthwhile(search, duality.Bracket(lower=3.0, upper=27.0), deadline=100.0)
+    assert search.finished if goes_on else search.boxes < 2000
+
+
+def test_the_command_says_what_each_bound_is(capsys):
+    assert main(["capacity", "paper-2"]) == 0
+    told = capsys.readouterr().out
+    assert "lower: the schedule" in told and "no policy carries more" in told and "loose" not in told
+    assert main(["capacity", "mesh", "--time-limit-s", "1e-6"]) == 0
+    assert "loose" in capsys.readouterr().out
 
 
 def test_a_changing_channel_is_refused():

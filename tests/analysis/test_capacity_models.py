@@ -157,3 +157,20 @@ def test_a_failure_that_stays_is_reported_and_the_bounds_still_hold(monkeypatch)
 def test_time_running_out_is_no_failure():
     found = analysis.capacity(scenarios.load("mesh"), time_limit_s=1e-6)
     assert 0 < found.lower < found.upper < np.inf
+
+
+def test_under_two_hop_every_solve_has_the_deadline_and_a_bound_survives_it(monkeypatch):
+    ring = [(node, node % 7 + 1) for node in range(1, 8)]  # two of its links can be on; cliques allow 7 / 3
+    network = {"interference": "two-hop", "link_rates": [[*link, 1] for link in ring]}
+    scenario, run, limits_s = netsim.Scenario(network=network, flows=equal_flows(ring)), highspy.Highs.run, []
+
+    def noted(highs):
+        if highs.getLp().integrality_:
+            limits_s.append(highs.getOptionValue("time_limit")[1])
+        return run(highs)
+
+    monkeypatch.setattr(highspy.Highs, "run", noted)
+    found, hurried = (analysis.capacity(scenario, time_limit_s=limit_s) for limit_s in (50, 1e-6))
+    assert (found.lower, found.upper) == pytest.approx((2, 2), rel=1e-3)
+    assert 0 < hurried.lower <= 2 <= hurried.upper < np.inf
+    assert limits_s and max(limits_s) <= 50
