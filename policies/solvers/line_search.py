@@ -30,7 +30,7 @@ class Line(NamedTuple):
     sinr_a_watt: float
     price: float
     victims: Victims
-    count: int  # only so many entries of `victims` are in use
+    victim_count: int  # only so many entries of `victims` are in use
 
 
 class _Sample(NamedTuple):
@@ -67,7 +67,7 @@ def _value(line: Line, power_w: float) -> float:
     """What this power adds to the objective, against being off."""
     victims = line.victims
     value = line.weight * np.log1p(line.sinr_a_watt * power_w) - line.price * power_w
-    for n in range(line.count):
+    for n in range(line.victim_count):
         signal_w, before_w = victims.signal_w[n], victims.interference_plus_noise_w[n]
         added_w = max(victims.gain[n] * power_w - victims.slack_w[n], 0.0)
         value -= victims.weight[n] * np.log1p(signal_w / before_w * added_w / (before_w + added_w + signal_w))
@@ -79,7 +79,7 @@ def _slope(line: Line, power_w: float) -> tuple[float, float]:
     """The slope of `_value` in log power, and a concave lower bound on the loss. Neither needs a log."""
     victims, sinr, least_loss = line.victims, line.sinr_a_watt * power_w, line.price * power_w
     slope = line.weight * sinr / (1 + sinr) - least_loss
-    for n in range(line.count):
+    for n in range(line.victim_count):
         signal_w, before_w = victims.signal_w[n], victims.interference_plus_noise_w[n]
         heard_w, slack_w = victims.gain[n] * power_w, victims.slack_w[n]
         after_w = before_w + max(heard_w - slack_w, 0.0)
