@@ -10,8 +10,9 @@ PYTEST := $(BIN)/pytest -n auto --dist worksteal --durations 10
 demo: $(INSTALLED)  ## A mesh under plain and planned back-pressure, and a report of the two
 	$(BIN)/python -m netsim.cli.demo
 
-docs: $(WITH_SPHINX)  ## The manual as a web site. It runs the examples that are new or changed
-	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir docs/_build/doctrees docs docs/_build/html
+docs: $(WITH_SPHINX)  ## The manual as a web site. It runs every example, unless SPHINXOPTS="-D plot_gallery=0"
+	rm -rf docs/_build docs/gallery docs/reference/generated
+	$(BIN)/python -m sphinx --quiet --fail-on-warning $(SPHINXOPTS) --doctree-dir docs/_build/doctrees docs docs/_build/html
 	@echo "Open docs/_build/html/index.html"
 
 test: kernels  ## The quick tests, and the examples in docstrings

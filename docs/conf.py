@@ -28,6 +28,7 @@ myst_heading_anchors = 4
 smartquotes = False  # it would turn the two hyphens of a flag into a dash
 
 default_role = "literal"  # docstrings put code between single backticks, as Markdown does
+add_module_names = False
 autodoc_typehints = "none"  # docstrings give the types, with shapes
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
