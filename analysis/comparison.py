@@ -26,7 +26,7 @@ from policies.references import PAPER_POLICIES
 
 _RECORDS = ".compare"  # the folder, beside the traces, that says what each was made from
 _OLD_RECORDS = ".compare.json"  # the file in which earlier releases listed the runs that `began` and `ended`
-_UNFINISHED = {"error": "The run was started, and has not finished."}
+_UNFINISHED: Outcome = {"error": "The run was started, and has not finished."}
 _MAY_DIFFER = ("policy", "options", "weights", "weight_options", "record")  # in a fair comparison
 
 
@@ -169,7 +169,7 @@ class _SavedComparison:
                 file_digest(Path(path)) != then for path, then in trace.meta["input_sha256"].items()
             )
             if old["began"][name] and covered and not imports and not changed:
-                state = {"result": {}} if old["ended"][name] else _UNFINISHED
+                state: Outcome = {"result": {}} if old["ended"][name] else _UNFINISHED
                 self.records.save(name, {"inputs": inputs, "release": None, **state})
         return self.records.outcome(name)
 

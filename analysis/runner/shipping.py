@@ -58,11 +58,14 @@ class Packer:
         keys["weights"] = _resolved("weight rule", scenario.weights)
         if scenario.channel:
             keys["channel"]["model"] = _resolved("channel model", scenario.channel.model)
-        arrivals = {}
+        arrivals: dict[str, Any] = {}
+        flows = []  # each flow's keys but those of a user's arrival process
         for index, flow in enumerate(keys["flows"]):
             if "arrivals" in flow:
                 flow["arrivals"] = _resolved("arrival process", flow["arrivals"])
-            arrivals |= _prefixed(f"flows.{index}.", _users_arrivals(flow))
+            users = _users_arrivals(flow)
+            arrivals |= _prefixed(f"flows.{index}.", users)
+            flows.append({key: value for key, value in flow.items() if key not in users})
         rules = {"weights": keys["weights"]} | _prefixed("weight_options.", scenario.weight_options)
         try:
             setup, common = self.examine(rules | _prefixed("channel.", keys.get("channel", {})) | arrivals)
@@ -80,8 +83,7 @@ class Packer:
         paths = sorted(path for key, path in input_files(scenario).items() if not _names_code(key))
         contents = {path: f"{Path(path).name} {self._sha256(path)}" for path in paths}
         rest = {key: value for key, value in keys.items() if key not in (*_CODE_KEYS, "network", "seed")}
-        rest["flows"] = [{k: v for k, v in f.items() if k not in _users_arrivals(f)} for f in keys["flows"]]
-        rest = replace_strings(rest | _prefixed("network.", keys["network"]), contents)
+        rest = replace_strings(rest | {"flows": flows} | _prefixed("network.", keys["network"]), contents)
         files = {f"the file {Path(path).name}": self._sha256(path) for path in paths}
         self.warm_up.add(scenario)
         shipment = Shipment(

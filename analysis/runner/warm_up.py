@@ -10,6 +10,7 @@ from netsim import plugins
 
 _TINY_NETWORK = {"positions": [[0, 0], [35, 40], [55, -15], [100, 10]]}
 _TINY_FLOWS = [{"source": 1, "destination": 4, "rate": 5}, {"source": 2, "destination": 3, "rate": 5}]
+_COPIED = ("interference", "bands", "one_band_per_link", "max_sinr_db")  # they bring in other kernels
 _SLOTS = 5  # enough for packets to reach a relay, and for a policy to use what it remembers
 
 
@@ -26,7 +27,9 @@ class WarmUp:
         network, policy = scenario.network, built_in("policy", scenario.policy)
         steps = [[0, 1], [10, 2]] if network.rate_table or network.rate_table_bps else None
         mix = {
-            "network": _TINY_NETWORK | {"interference": network.interference, "rate_table": steps},
+            "network": _TINY_NETWORK
+            | {key: getattr(network, key) for key in _COPIED}
+            | {"rate_table": steps},
             "policy": policy or _HeaviestLink,
             "queues": scenario.queues,
             "link_sharing": scenario.link_sharing,
@@ -51,6 +54,8 @@ def built_in(kind: plugins.Kind, spec: Any) -> Any:
 
 class _HeaviestLink(netsim.Policy):
     """Stands in for a user's policy, so that the engine's own kernels are compiled."""
+
+    honours = ("network.one_band_per_link",)
 
     def allocate(self, problem: netsim.Problem) -> netsim.Allocation:
         power_w = 0 * problem.max_power_w

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -58,7 +59,7 @@ def reproduce(out: Path, *, layouts: int, seed: int, overwrite: bool, progress: 
                 frame.to_csv(out / f"{name}.csv", index=False, float_format="%.6g")
             for file in Path(folder).iterdir():
                 shutil.copyfile(file, out / file.name)
-    shares = [
+    shares: list[dict[str, Any]] = [
         {
             "rate": rate,
             "share": figures.dual_shortfall(own),
