@@ -33,9 +33,8 @@ def rows() -> Iterator[Row]:
     yield row("100 nodes under two-hop: CPU seconds on a limit of 5", spent_s, most=6)
 
     four_bands = one_band.replace({"network.bands": 4, "network.duplex": "per-band"})
-    most, _, spent_s = timed(four_bands)
-    yield row(
-        "mesh on 4 bands: lower, over one band's", most / lower, f"{most:.4g} in {spent_s:.2g} s", least=3
-    )
+    most, upper, spent_s = timed(four_bands)
+    detail = f"{most:.4g} to {upper:.4g} in {spent_s:.2g} s"
+    yield row("mesh on 4 bands: lower, over one band's", most / lower, detail, least=3)
     growth, delay = carried(four_bands, 0.85 * most)
     yield row("mesh on 4 bands, planned at 85%: growth, %", growth, f"{delay:.3g} slots a hop", most=1)

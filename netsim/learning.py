@@ -307,7 +307,7 @@ def _arrays_of(problem: Problem, index: int) -> Batch:
 def _stacked(arrays: Sequence[Any], padding: int) -> Any:
     """Arrays of different shapes along a new first axis, each padded at its ends."""
     largest = [max(sizes) for sizes in zip(*(array.shape for array in arrays), strict=True)]
-    stacked = np.full((len(arrays), *largest), padding, dtype=arrays[0].dtype)
+    stacked: Any = np.full((len(arrays), *largest), padding, dtype=arrays[0].dtype)
     for index, array in enumerate(arrays):
         stacked[index, *map(slice, array.shape)] = array
     return stacked

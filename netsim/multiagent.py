@@ -65,7 +65,8 @@ class MultiAgentEnv(Episodes, ParallelEnv):  # type: ignore[misc]
         How many links a node sees and controls in a step.
     reward : {"team", "own"}, default "team"
         Under "team" every agent gets the packets that the network delivered. Under "own" it gets the sum of
-        weight times packets carried over its own links.
+        weight times packets carried over its own links. The weight is the problem's, so on a lossy link it
+        already includes the delivery ratio.
 
     Attributes
     ----------

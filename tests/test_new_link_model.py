@@ -7,12 +7,15 @@ import pytest
 
 import analysis
 import netsim
+from netsim import learning
 from netsim.config import radio
 from netsim.model.link_models import LinkModel, Shannon
 
 
 @dataclass(frozen=True, eq=False)
 class HalfOfShannon(LinkModel):
+    keys = ("network.half_rate",)
+
     def capacity(self, network, sinr):
         return Shannon().capacity(network, sinr) / 2
 
@@ -37,6 +40,8 @@ def test_a_fourth_link_model_needs_only_its_class_and_the_place_that_chooses_it(
     assert bracket.lower == pytest.approx(limit, rel=0.003) and bracket.upper >= limit * (1 - 1e-9)
     assert analysis.stability(netsim.run(LINE, rate=0.8 * limit, slots=2000)).verdict == "stable"
     assert analysis.stability(netsim.run(LINE, rate=1.3 * limit, slots=2000)).verdict == "unstable"
+    with pytest.raises(netsim.InputError, match="half_rate"):
+        learning.batch([netsim.Simulation(LINE).problem])
 
 
 def test_a_network_still_takes_its_public_attributes_in_place_of_its_fields():

@@ -56,6 +56,6 @@ def _tightest_cuts(network: Network, demand: Demand) -> list[_Cut]:
     def rate_by_best_link(cut: _Cut) -> float:
         return float(rate[cut.links].max() / cut.share)
 
-    of_sources = sorted(map(out_of, np.flatnonzero(leaving)), key=rate_by_best_link)[:_CUTS]
+    of_sources = sorted(map(out_of, np.flatnonzero(leaving).tolist()), key=rate_by_best_link)[:_CUTS]
     of_destinations = sorted(map(into, demand.absorbs.T), key=rate_by_best_link)[:_CUTS]
     return sorted(of_sources + of_destinations, key=rate_by_best_link)

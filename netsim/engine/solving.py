@@ -49,8 +49,9 @@ def solve(
 ) -> Solution:
     """Put one problem to a fresh policy, and check its answer as the engine does.
 
-    The policy sees the weights scaled to a largest of 1,000, and the price of power with them, so that
-    their scale does not matter. A fresh policy has no warm start: inside a policy, use `make_policy`.
+    The policy sees the weights scaled to a largest of 1,000 times `rate_scale`, and the price of power with
+    them, so that their scale does not matter. A fresh policy has no warm start: inside a policy, use
+    `make_policy`.
 
     Parameters
     ----------

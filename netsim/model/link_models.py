@@ -31,15 +31,20 @@ class LinkRates(NamedTuple):
 class LinkModel(ABC):
     """Turns powers into rates. The defaults here suit any model in which the rate rises with the SINR.
 
-    Such a model defines `capacity` and `least_sinr`. Its curve must not lie above Shannon's,
+    Such a model defines `keys`, `capacity` and `least_sinr`. Its curve must not lie above Shannon's,
     `network.packets_per_nat * ln(1 + sinr / network.sinr_gap)`, which the policies maximise and from which
-    the upper bounds are proven.
+    the upper bounds are proven. A margin acts through `network.sinr_gap`, and a change of unit through
+    `network.packets_per_nat`. So a model that holds SINRs or rates of its own also defines `backed_off`
+    and `with_rates`.
     """
 
     @property
+    @abstractmethod
     def keys(self) -> tuple[str, ...]:
-        """The scenario keys that choose this model, as a plug-in's `refuses` and `needs` name them."""
-        return ()
+        """The scenario keys that choose this model, as a plug-in's `refuses` and `needs` name them.
+
+        Only Shannon's curve has none. Code that can work with that curve alone refuses any key here.
+        """
 
     @property
     def uses_sinr(self) -> bool:
@@ -110,6 +115,10 @@ class LinkModel(ABC):
 @dataclass(frozen=True, eq=False)
 class Shannon(LinkModel):
     """rate = packets_per_nat * ln(1 + SINR / sinr_gap), which is the paper's equation (2)."""
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return ()
 
     def capacity(self, network: "Network", sinr: Floats) -> Floats:
         return network.packets_per_nat * np.log1p(sinr / network.sinr_gap)

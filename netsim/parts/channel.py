@@ -94,7 +94,12 @@ class ChannelPart:
         return replace(now, link_model=link_model, usable=now.usable & (rates > 0), _unfaded=now)
 
     def _views_of(self, gain: Floats) -> Views:
-        """The true network, which has these gains, and the one that the scheduler sees."""
+        """The true network, which has these gains, and the one that the scheduler sees.
+
+        An array or a network is reused while nothing in it changes, because rules and policies keep what
+        they have worked out for as long as they meet the same object. `seen.mean` is the late network
+        before fading. Failures and ranges are always those of now.
+        """
         last = self._views
         if self._models and (gain == last.true.band_gain).all():
             gain = last.true.band_gain

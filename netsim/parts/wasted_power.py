@@ -51,8 +51,10 @@ class RatelessLinks:
     def _cause(self, network: Network, sent: Transmissions) -> str:
         rateless, steps = sent.rate == 0, network.link_model.steps
         could_carry = network.link_model.rates(network, sent.link, sent.power_w).rate > 0
-        if not len(steps) or could_carry[rateless].mean() > 0.5:
+        if could_carry[rateless].mean() > 0.5:
             return "The policy gave them power and a rate of 0. Set the power of an unused link to exactly 0."
+        if not len(steps):
+            return "Their SINR is too low for any rate. Leave them off."
         lowest = f"the lowest step of the rate table, {10 * np.log10(steps[0, 0]):.3g} dB"
         if "network.rate_table" in features.declared(self._policy, "honours"):
             return (

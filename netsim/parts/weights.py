@@ -53,7 +53,7 @@ class Weigher:
         else:
             found = self._checked_winners(shortcut, network)
         if (starts := self.rule.starts) is not None:
-            starts = self._array("starts", starts, (len(starts), links), "(sets, links)")
+            starts = self._array("starts", starts, (len(starts), links), "(sets, links)").copy()
         self.starts = starts
         return found
 

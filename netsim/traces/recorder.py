@@ -77,6 +77,7 @@ class Recorder:
 
         self._sums = np.zeros(len(TOTALS), dtype=np.longdouble)
         self._has_sent = False
+        self._rows = 0  # that the part in hand would fill
         self._start_part()
         self._meta: dict[str, Any] = meta | {
             "slots_done": 0,
@@ -137,7 +138,7 @@ class Recorder:
 
     def _start_part(self) -> None:
         self._part = _Part()
-        self._rows: int = 0
+        self._rows = 0
         self._due_s: float = monotonic() + _PART_S
 
     def _part_totals(self) -> Floats:

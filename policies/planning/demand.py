@@ -32,7 +32,7 @@ class Demand(NamedTuple):
 
     @property
     def commodities(self) -> int:
-        return self.supply.shape[1]
+        return int(self.supply.shape[1])
 
     @property
     def sources(self) -> list[tuple[int, int]]:

@@ -70,7 +70,7 @@ def without_unit(network: Network) -> Network:
 
     def converted(rates: Floats) -> Floats:
         fraction, exponent = np.frexp(rates / network.rate_scale)
-        return np.ldexp(np.round(fraction * 2**32), exponent - 32)
+        return np.asarray(np.ldexp(np.round(fraction * 2**32), exponent - 32))
 
     return dataclasses.replace(
         network,

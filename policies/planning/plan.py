@@ -150,6 +150,6 @@ def _pairs_that_deliver(pairs: Pairs, traffic: Floats, absorbs: Bools) -> tuple[
 
     used, delivers = np.flatnonzero((traffic > 0) & ~absorbs[pairs.tx]), np.zeros_like(absorbs)
     backwards = csc_array((traffic[used], (pairs.rx[used], pairs.tx[used])), shape=(len(absorbs),) * 2)
-    for destination in np.flatnonzero(absorbs):
+    for destination in np.flatnonzero(absorbs).tolist():
         delivers[breadth_first_order(backwards, destination, return_predecessors=False)] = True
     return used[delivers[pairs.rx[used]]], delivers

@@ -45,8 +45,9 @@ class Planner:
 
         self._smoothed_price = self.initial.price
         self._master = MasterProblem(network, demand, self.initial.estimated_rate, pivots)
+        used = np.argwhere(self.initial.solution.traffic)
         self._master.add_arcs(arcs)
-        self._master.add_arcs(np.argwhere(self.initial.solution.traffic).tolist())
+        self._master.add_arcs((pair, commodity) for pair, commodity in used.tolist())
         for schedule in self.initial.schedules:
             self._master.add_schedule(schedule)
 
