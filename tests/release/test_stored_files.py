@@ -1,4 +1,4 @@
-"""Every later release opens the files in format-1/ and format-1-parts/. Never write them again."""
+"""Every later release opens the files in the folders named format-1*. Never write them again."""
 
 import json
 import shutil
@@ -14,6 +14,7 @@ from netsim.cli import main
 
 STORED = Path(__file__).with_name("format-1")
 PARTS = STORED.with_name("format-1-parts")
+RADIOS = STORED.with_name("format-1-radios")
 TOTALS = {"arrived": 68, "delivered": 36, "dropped": 22, "backlog": 10}
 
 
@@ -91,3 +92,29 @@ def test_a_trace_and_a_sweep_with_the_later_columns_open():
     table, written = analysis.load_sweep(PARTS / "sweep"), pd.read_parquet(PARTS / "sweep/results.parquet")
     assert table["admission.v"].tolist() == [30, 300]
     pd.testing.assert_frame_equal(table[written.columns], written, check_dtype=False)
+
+
+def test_a_scenario_with_bands_beams_and_losses_keeps_its_traffic_and_channel():
+    scenario, stored = netsim.load_scenario(RADIOS / "scenario.toml"), netsim.load_trace(RADIOS / "trace")
+    assert scenario == stored.scenario == netsim.load_scenario(RADIOS / "trace" / "run.json")
+    trace = netsim.run(scenario)
+    assert trace.flows["arrived"].tolist() == stored.flows["arrived"].tolist()
+    for band in 0, 1:
+        np.testing.assert_allclose(trace.gain(23, band), stored.gain(23, band))
+
+
+def test_a_trace_with_bands_losses_and_two_destinations_opens():
+    trace = netsim.load_trace(RADIOS / "trace")
+    assert trace.summary().items() >= {"arrived": 118, "delivered": 81, "dropped": 32, "backlog": 5}.items()
+    for name in trace.tables:
+        assert len(getattr(trace, name)) == len(pd.read_parquet(RADIOS / "trace" / f"{name}.parquet")) > 0
+    assert trace.links["band"].value_counts().to_dict() == {0: 48, 1: 57}
+    assert trace.links["outage"].sum() == 16
+    assert trace.packets["delivered_to"].value_counts().to_dict() == {"3": 54, "4": 23, "1": 4}
+
+
+def test_a_sweep_over_bands_opens_and_its_seed_keeps_its_losses_and_link_rates():
+    table, written = analysis.load_sweep(RADIOS / "sweep"), pd.read_parquet(RADIOS / "sweep/results.parquet")
+    assert table[["network.bands", "delivered"]].to_numpy().tolist() == [[1, 34], [2, 68]]
+    pd.testing.assert_frame_equal(table[written.columns], written, check_dtype=False)
+    assert netsim.run(netsim.load_scenario(RADIOS / "conflicts.toml")).summary()["delivered"] == 68
