@@ -100,7 +100,7 @@ def test_a_scenario_with_bands_beams_and_losses_keeps_its_traffic_and_channel():
     trace = netsim.run(scenario)
     assert trace.flows["arrived"].tolist() == stored.flows["arrived"].tolist()
     for band in 0, 1:
-        np.testing.assert_allclose(trace.gain(23, band), stored.gain(23, band))
+        np.testing.assert_allclose(trace.gain(23, band=band), stored.gain(23, band=band))
 
 
 def test_a_trace_with_bands_losses_and_two_destinations_opens():
