@@ -28,7 +28,7 @@ parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--small", action="store_true")
 arguments = parser.parse_args()
 TRAINING_LAYOUTS, STEPS, TEST_LAYOUTS, SLOTS = (10, 150, 1, 300) if arguments.small else (200, 8000, 3, 3000)
-FEATURES, ROUNDS, BATCH_SIZE, ENTROPY_BONUS = 16, 4, 32, 0.1
+FEATURES, ROUNDS, BATCH_SIZE, ENTROPY_BONUS, POWER_RANGE_DB = 16, 4, 32, 0.1, 20
 torch.manual_seed(arguments.seed)
 torch.set_num_threads(1)
 
@@ -75,6 +75,8 @@ validation = learning.batch(collect(range(80, 80 + TRAINING_LAYOUTS // 10)))
 # The model
 # ---------
 # Nodes pass messages along all pairs. Each node then chooses one of its links, or silence, and a power.
+# The power has a floor. Without one, the model learns to "send" at no power, which costs little in training
+# but deafens the node that does it.
 
 
 class GraphNetwork(nn.Module):
@@ -107,8 +109,8 @@ class GraphNetwork(nn.Module):
         wish, power = self.decide(nodes, pairs).unbind(dim=-1)
         wish = wish.masked_fill(torch.tensor(weight == 0), -1e9)
         choice = torch.softmax(nn.functional.pad(wish, (0, 1)), dim=-1)  # the last choice is silence
-        power_w = torch.sigmoid(power + 2)[problem, tx, rx] * torch.tensor(batch.max_power_w).float()
-        return choice, power_w
+        share_of_limit = 10 ** (-POWER_RANGE_DB / 10 * torch.sigmoid(power - 2))
+        return choice, share_of_limit[problem, tx, rx] * torch.tensor(batch.max_power_w).float()
 
 
 class PairLayer(nn.Module):
