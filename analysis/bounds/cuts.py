@@ -49,9 +49,10 @@ def _tightest_cuts(network: Network, demand: Demand) -> list[_Cut]:
         return _Cut(np.flatnonzero((network.tx == node) & (rate > 0)), float(leaving[node]))
 
     def into(nodes: Bools) -> _Cut:
+        """Only traffic that starts outside these nodes, and can end nowhere else, must enter them."""
         links = np.flatnonzero(~nodes[network.tx] & nodes[network.rx] & (rate > 0))
         ends_inside = ~demand.absorbs[~nodes].any(axis=0)
-        return _Cut(links, float(demand.supply[:, ends_inside].sum()))
+        return _Cut(links, float(demand.supply[np.ix_(~nodes, ends_inside)].sum()))
 
     def rate_by_best_link(cut: _Cut) -> float:
         return float(rate[cut.links].max() / cut.share)

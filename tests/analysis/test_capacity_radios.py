@@ -88,6 +88,26 @@ def test_a_flow_is_split_between_gateways():
     assert found.routes.set_index("rx")["rate"][["4", "5"]].tolist() == pytest.approx([1.5, 1.5], rel=3e-3)
 
 
+def test_a_flow_from_one_gateway_to_another_does_not_cross_the_cut_around_them():
+    flows = equal_flows([(1, [2, 3]), (2, 3)])
+    network = {"interference": "node", "link_rates": [[1, 2, 1], [2, 3, 9]]}
+    assert_is(analysis.capacity(netsim.Scenario(network=network, flows=flows)), 2 / (1 / 1 + 1 / 9))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_flows_whose_sources_and_destinations_overlap_have_the_capacity_of_brute_force(seed):
+    rng, pairs = np.random.default_rng(seed), list(itertools.permutations(range(1, 5), 2))
+    rate = 10 ** rng.uniform(0, 1.5, len(pairs))
+    ends = [(rng.permutation(4) + 1).tolist() for _ in range(3)]
+    flows = [(source, others[: rng.integers(1, 4)]) for source, *others in ends]
+    matchings = [(one, other) for one in pairs for other in pairs if not set(one) & set(other)]
+    right = best_rate(4, pairs, [rate * [pair in chosen for pair in pairs] for chosen in matchings], flows)
+
+    link_rates = [[*pair, value] for pair, value in zip(pairs, rate, strict=True)]
+    network = {"interference": "node", "link_rates": link_rates}
+    assert_is(analysis.capacity(netsim.Scenario(network=network, flows=equal_flows(flows))), right)
+
+
 class Dense:
     """A random network of four nodes and two bands, and its SINRs from a matrix of links by links."""
 
