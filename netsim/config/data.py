@@ -96,6 +96,5 @@ def _is_inline(array: Any, key: str, columns: Any) -> bool:
         fits = array.shape[1:] in ((2,), (3,)) and not named & {"x", "lat"}
     else:
         fits = array.ndim in (2, 3) and array.shape[-2] == array.shape[-1]
-        numbers = numbers[..., ~np.eye(array.shape[-1], dtype=bool)] if fits else numbers
-        fits = fits and bool((numbers >= 0).all())
+        fits = fits and bool((numbers[..., ~np.eye(array.shape[-1], dtype=bool)] >= 0).all())
     return fits and array.dtype.kind != "c" and bool(np.isfinite(numbers).all())

@@ -113,7 +113,8 @@ def read_pairs(
     columns, given = find(table, wanted), named(table, wanted)
     if not (table.header or columns) and table.width() == 3:
         senders, receivers = table.column(0), table.column(1)
-        if are_ids(senders + receivers) or set(senders) == set(receivers):
+        # In a file, an id such as 1.10 is text. In an array it is a measured value.
+        if are_ids(senders + receivers) or (set(senders) == set(receivers) and not table.is_in_memory()):
             columns = {"tx": 0, "rx": 1, "value": 2}
     quantity = min([*filter(columns.__contains__, quantities), quantities[0]], key=lambda n: n not in given)
     if not {"tx", "rx", quantity} <= columns.keys():

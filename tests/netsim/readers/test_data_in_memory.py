@@ -116,6 +116,7 @@ DB = 10 * np.log10(np.where(GAINS > 0, GAINS, np.nan))
     [
         (GAINS, {"ids": IDS}),
         (DB, {"ids": IDS}),
+        (GAINS + np.diag([np.nan] * 3), {"ids": IDS}),
         (np.ma.masked_equal(GAINS, 0), {"ids": IDS}),
         (sparse.csr_array(GAINS), {"ids": IDS}),
         (np.nan_to_num(-DB.T), {"ids": IDS, "gain_units": "loss_db", "matrix_rows": "rx"}),
@@ -128,7 +129,7 @@ DB = 10 * np.log10(np.where(GAINS > 0, GAINS, np.nan))
         (pd.DataFrame(GAINS, IDS, IDS).stack(), {}),
         (listed(np.nan_to_num(DB + 7), "rssi"), {"measured_tx_power_dbm": 7}),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_gains_in_any_form_give_the_same_matrix(gains, keys):
     nodes = build(scenario({"gains": gains} | keys, "a", "c")).nodes
@@ -186,11 +187,12 @@ def test_numbered_nodes_keep_their_numbers():
         ({"gains": GAINS * 1j}, {}, "gains holds complex"),
         ({"gains": np.ones((3, 3, 2))}, {}, r"gains has the shape \(3, 3, 2\)"),
         ({"gains": np.full((3, 4), 1e-6)}, {}, "gains: cannot tell"),
+        ({"gains": 1e-6 - 1e-6 * np.eye(2, 3)}, {}, "gains: cannot tell.*square matrix"),
         ({"positions": pd.DataFrame(LINE, ["a", "b", "a"])}, {}, "positions, row 2: the id 'a'"),
         ({"positions": np.array([*LINE, [np.nan, 0]])}, {}, "row 3.*skip_unplaced"),
         ({"positions": LINE, "delivery_ratio": np.full((4, 4), 1.5)}, {}, "delivery_ratio.*outside 0 to 1"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_bad_data_is_refused_by_its_key(network, flow, cause):
     with pytest.raises(InputError, match=cause):
