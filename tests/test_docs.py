@@ -1,7 +1,5 @@
 """The manual works as printed. Each page's blocks run in order, in an empty folder of its own.
 
-A block whose first line is `# name.ext`, or that has title="name", is written to that file instead.
-Python blocks share one namespace, as a notebook's cells do. `python tests/test_docs.py PAGE` runs a page.
 The scripts in docs/examples are run by `make docs`, and those that train by tests/test_training.py.
 """
 
@@ -18,23 +16,11 @@ from pathlib import Path
 import pytest
 from markdown_it import MarkdownIt
 
+from manual_pages import SETUP, blocks, run_page
+
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PARSERS = {"text": str, "sh": str, "python": str, "toml": tomllib.loads, "json": json.loads}
-# These need a clone or a new environment. CI runs the make targets, and tests/release the installs.
-SETUP = re.compile(
-    r"^(make\b|git clone .*(\ncd .*)?|(\S*python3? -m |uv |\S*/)?pip install"
-    r"|python3? -m venv|(source|\.) \S*activate).*",
-    re.MULTILINE,
-)
-
-
-def blocks(page):
-    """Each fenced block's language, file name or None, first line number and text."""
-    for token in MarkdownIt().parse(page.read_text(encoding="utf-8")):
-        if token.type == "fence":
-            named = re.search(r'title="(.+?)"', token.info) or re.match(r"# ([\w./-]+\.\w+)\n", token.content)
-            yield token.info.partition(" ")[0], named and named[1], token.map[0] + 1, token.content
 
 
 def links(page):
@@ -51,19 +37,6 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def run_page(page):
-    namespace = {"__name__": "__main__"}
-    for language, name, line, text in blocks(page):
-        if name:
-            Path(name).parent.mkdir(parents=True, exist_ok=True)
-            Path(name).write_text(text, encoding="utf-8")
-        elif language == "python":
-            exec(compile("\n" * line + text, page, "exec"), namespace)
-        elif language == "sh":
-            sys.stdout.flush()
-            subprocess.run(["bash", "-euo", "pipefail", "-c", SETUP.sub("", text)], check=True)
-
-
 def python(*arguments, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
@@ -73,7 +46,7 @@ def python(*arguments, folder):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_block_of_a_page_runs(page, tmp_path):
-    assert python(__file__, page, folder=tmp_path) == 0
+    assert python(ROOT / "tests/manual_pages.py", page, folder=tmp_path) == 0
 
 
 @pytest.mark.slow
@@ -124,8 +97,3 @@ def test_a_stale_block_fails_its_page(last, error, tmp_path, monkeypatch):
     with pytest.raises(error):
         run_page(Path("page.md"))
     assert Path("b.txt").read_text() == "yes\n"
-
-
-if __name__ == "__main__":
-    sys.path[0] = ""
-    run_page(Path(sys.argv[1]))

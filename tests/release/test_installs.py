@@ -69,9 +69,6 @@ class Installation:
         self.run("netsim report first --out first.html")
         assert "<svg" in (self.home / "first.html").read_text(encoding="utf-8")
         assert "throughput" in self.run("python -m scenarios.switching").stdout
-        planned = json.loads(self.run("netsim run mesh --set weights=planned --json").stdout)
-        assert planned["delivered"] > 0.9 * planned["arrived"]
-        assert "wmmse" in self.run("netsim study device-to-device --layouts 2 --jobs 1 --out study").stdout
 
 
 @pytest.fixture(scope="module")
@@ -137,6 +134,17 @@ def test_a_read_only_wheel_runs_and_keeps_its_compiled_code_at_home(read_only):
 
 def test_a_git_url_runs(from_git):
     from_git.check_first_steps()
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("installation", ["read_only", "from_git"])
+def test_the_tutorial_a_planned_mesh_and_a_study_run(installation, request):
+    installed = request.getfixturevalue(installation)
+    installed.run(f"python '{ROOT}/tests/manual_pages.py' '{ROOT}/docs/tutorial.md'")
+    assert all((installed.home / name).exists() for name in ("report.html", "backlog.pdf", "sweep/delay.png"))
+    planned = json.loads(installed.run("netsim run mesh --set weights=planned --json").stdout)
+    assert planned["delivered"] > 0.9 * planned["arrived"]
+    assert "wmmse" in installed.run("netsim study device-to-device --layouts 2 --jobs 1 --out study").stdout
 
 
 def test_missing_extras_give_the_install_command(from_git):

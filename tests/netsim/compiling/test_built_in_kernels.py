@@ -104,9 +104,9 @@ def test_a_second_process_compiles_nothing():
 @pytest.mark.parametrize(
     "policies",
     [
-        pytest.param(["wmmse", "best-response"], marks=pytest.mark.slow, id="two"),
+        pytest.param(["gradient-projection", "best-response"], marks=pytest.mark.slow, id="two"),
         pytest.param(
-            ["adaptive-sa", "distributed-sa", "gradient-projection", "isb", "portfolio", "optimal"],
+            ["adaptive-sa", "distributed-sa", "wmmse", "isb", "portfolio", "optimal"],
             marks=pytest.mark.release,
             id="six",
         ),
