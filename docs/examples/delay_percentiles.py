@@ -27,6 +27,6 @@ for keys in variants:
     packets = netsim.run(base.replace(keys)).packets.query("500 <= created_slot < 2000")
     delay = (packets["delivered_slot"] - packets["created_slot"]).fillna(np.inf)  # some may never arrive
     axes.step(percent, np.percentile(delay, percent, method="higher"), label=", ".join(keys.values()))
-axes.set(xlabel="Percentile", ylabel="Delay (slots)", yscale="log")
+axes.set(xlabel="Percentile", ylabel="Delay (slots)", ylim=(0, None))
 axes.legend()
 figure.savefig("delay-percentiles.png")

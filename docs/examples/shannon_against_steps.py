@@ -4,7 +4,8 @@ Shannon's formula against real rate steps
 
 The built-in scenario ``wifi`` has nine 802.11a radios, whose rates come in the standard's steps. The figure
 shows what they deliver as the load grows, with those steps and with Shannon's formula in their place. The
-gap is how much the formula flatters this radio.
+gap is how much the formula flatters this radio. Under a heavy overload the upper curve falls again, because
+one of the two flows is then starved. So what an overloaded network delivers is not its capacity.
 """
 
 import matplotlib.pyplot as plt
