@@ -8,6 +8,7 @@ from netsim import Problem
 from netsim.toolkit import Floats, Ints, kernel
 from policies.solvers.active import Active, SlotInput, full_power, objective, pack, slot_input, subset
 from policies.solvers.auto import auto
+from policies.solvers.numbered import NUMBERS, numbered_solver
 from policies.solvers.subproblem import FINAL, ROUND, InnerSolver, log_objective
 from policies.solvers.warm_start import best_start, warm_start
 
@@ -45,11 +46,12 @@ class SlotResult(NamedTuple):
 
 @kernel
 def successive_approximation(
-    links: Active, start: Start, accuracy: float, solver: InnerSolver | None
+    links: Active, start: Start, accuracy: float, number: int | None, uncompiled: InnerSolver | None
 ) -> Result:
     """Lines 2 to 6 of Algorithm 2, and 4 to 10 of Algorithm 4. Infinite `accuracy` leaves one round.
 
-    Compiled, it takes None for `solver`, which stands for `auto`. See `solve_slot` for the other solvers.
+    The inner solver is `auto`, unless `solve_slot` gives another, by its `number` or as an `uncompiled`
+    function. Numba leaves out a branch whose argument is None, so it compiles only the solvers in use.
     """
     coefficient, power_w, past_w = start
     if not len(power_w):
@@ -57,10 +59,12 @@ def successive_approximation(
     stop = FINAL if accuracy == np.inf else ROUND
     value, rounds, iterations, converged = -np.inf, 0, 0, True
     while True:
-        if solver is None:  # the maximisation step
-            steps, solved = auto(links, coefficient, power_w, stop)
+        if uncompiled is not None:  # the maximisation step
+            steps, solved = uncompiled(links, coefficient, power_w, stop)
+        elif number is not None:
+            steps, solved = numbered_solver(number, links, coefficient, power_w, stop)
         else:
-            steps, solved = solver(links, coefficient, power_w, stop)
+            steps, solved = auto(links, coefficient, power_w, stop)
         rounds, iterations, converged = rounds + 1, iterations + steps, converged and solved
         sinr = np.empty(len(power_w))
         last, value = value, objective(links, power_w, sinr)
@@ -81,24 +85,26 @@ def solve_slot(
 ) -> SlotResult:
     """One slot of Algorithms 1 to 4: pack the links, `warm_start`, and then the loop.
 
-    Numba cannot cache a kernel that takes a function, and CVXPY cannot be compiled at all. So around any
-    solver but the default, the same loop runs as plain Python.
+    Numba cannot cache a kernel that takes a function, so a compiled solver is passed by its number. Around
+    any other, such as CVXPY, the same loop runs as plain Python.
     """
-    if solver is auto:
-        return _compiled_slot(slot_input(problem), first_w, last_w, accuracy)
+    if solver in NUMBERS:
+        return _compiled_slot(slot_input(problem), first_w, last_w, accuracy, NUMBERS[solver])
     links = pack(slot_input(problem), accuracy < np.inf)
     start = Start(*warm_start(links, first_w, last_w, accuracy < np.inf), last_w)
-    uncompiled = getattr(successive_approximation, "py_func", successive_approximation)
-    result = uncompiled(links, start, accuracy, solver)
+    plain_loop = getattr(successive_approximation, "py_func", successive_approximation)
+    result = plain_loop(links, start, accuracy, None, solver)
     return _over_all_links(len(problem.weight), links.link, start.power_w, result)
 
 
 @kernel
-def _compiled_slot(given: SlotInput, first_w: Floats, last_w: Floats, accuracy: float) -> SlotResult:
+def _compiled_slot(
+    given: SlotInput, first_w: Floats, last_w: Floats, accuracy: float, number: int | None
+) -> SlotResult:
     """The same steps in one call. Handing packed links to and from Python takes as long as a round."""
     links = pack(given, accuracy < np.inf)
     coefficient, power_w = warm_start(links, first_w, last_w, accuracy < np.inf)
-    result = successive_approximation(links, Start(coefficient, power_w, last_w), accuracy, None)
+    result = successive_approximation(links, Start(coefficient, power_w, last_w), accuracy, number, None)
     return _over_all_links(len(given.weight), links.link, power_w, result)
 
 
@@ -115,7 +121,7 @@ def _over_all_links(count: int, first_round_link: Ints, first_round_w: Floats, r
 def high_sinr(links: Active) -> Result:
     """Algorithm 1, from whose answer other methods start. No link is switched off."""
     start = Start(links.weight, full_power(links), np.empty((0, 0)))
-    return successive_approximation(links, start, np.inf, None)
+    return successive_approximation(links, start, np.inf, None, None)
 
 
 @kernel

@@ -92,7 +92,7 @@ def refine(links: Active, power_w: Floats, best: float, hint_w: Floats) -> float
         sending.link[n] = k  # so that the answer, like the hint, is over the packed links
         start.coefficient[n] *= 1.0 if cold else max(sinr[k] / (1 + sinr[k]), 1e-12)
         power_w[k] = 0.0
-    result = successive_approximation(sending, start, accuracy, None)
+    result = successive_approximation(sending, start, accuracy, None, None)
     for n, k in enumerate(result.link):
         power_w[k] = result.power_w[n]
     value = objective(links, power_w, sinr)
