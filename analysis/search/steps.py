@@ -41,8 +41,8 @@ class Search:
         self._up, self._down = _strides(stride), _strides(stride)
         steps = (
             self._go_up, self._go_to_the_bound, self._go_down, self._fill_a_gap, self._confirm_an_end,
-            self._lengthen_to_a_first_stable_rate, self._catch_up, self._lengthen_beside_an_end,
-            self._allow_for_doubt,
+            self._outlast_a_bad_spell, self._lengthen_to_a_first_stable_rate, self._catch_up,
+            self._lengthen_beside_an_end, self._allow_for_doubt,
         )  # fmt: skip
         try:
             self._trials.run(self._first)
@@ -117,6 +117,15 @@ class Search:
         unproven = [end for end in (ends.high, ends.low) if 0 < end < math.inf and not self._overload(end)]
         return any(self._run(end, at_least=self._trials.confirm) for end in unproven)
 
+    def _outlast_a_bad_spell(self, ends: _Ends) -> bool:
+        """Under a random channel, double the unstable end's run until it is unstable at two looks in a row.
+
+        Every rate meets the same fades, so one bad spell can make a whole range of sound rates look unstable.
+        """
+        trials, high = self._trials, ends.high
+        is_new = high < math.inf and not trials[high].repeats_last_look
+        return is_new and trials.given.channel is not None and self._double(high)
+
     def _lengthen_to_a_first_stable_rate(self, ends: _Ends) -> bool:
         """While no rate holds, let the most promising run go on until its queues have filled."""
         if ends.low or self._lengthened >= 3 * self._trials.longest * self._smallness:
@@ -131,14 +140,17 @@ class Search:
         return self._run(behind[len(behind) // 2], at_most=self._trials.slots(ends.low))
 
     def _lengthen_beside_an_end(self, ends: _Ends) -> bool:
-        """Double the shorter run of the lowest and the highest undecided rate.
+        """Double the shortest of the runs that keep the bracket wide.
 
-        Below a proven bound only the lowest is worth it: the highest is likely to be just within capacity.
+        Those are the lowest and the highest undecided rate, and the stable end if its doubt is large. Below a
+        proven bound the highest is not worth it, since it is likely to be just within capacity.
         """
-        if not (ends.low and self._is_wide(ends) and self._has_slots_to_spare):
+        if not (ends.low and self._has_slots_to_spare):
             return False
-        outer = ends.between[:1] if self._overload(ends.high) else ends.between[:1] + ends.between[-1:]
-        return any(self._double(rate) for rate in sorted(outer, key=self._trials.slots))
+        rates = [ends.low] if self._trials[ends.low].finding.doubt > self._tolerance else []
+        if self._is_wide(ends):
+            rates += ends.between[:1] if self._overload(ends.high) else ends.between[:1] + ends.between[-1:]
+        return any(self._double(rate) for rate in sorted(rates, key=self._trials.slots))
 
     def _allow_for_doubt(self, ends: _Ends) -> bool:
         """Run the rate that the stable end is lowered to, and one just below it."""
@@ -181,9 +193,16 @@ class Search:
         return self._lengthened < 2 * self._trials.longest * self._smallness**2
 
     def _safe(self, low: float) -> float:
-        """A stable run leaves room for a little growth, so its rate may be too high by about that share."""
-        doubt = self._trials[low].finding.doubt
-        return low * (1 - 1.2 * doubt) if doubt > 1e-9 else low
+        """The highest rate that is beyond doubt, by the run at `low` or by a confirmed one below it.
+
+        A stable run leaves room for a little growth, so its rate may be too high by about that share.
+        """
+        trials = self._trials
+        below = [
+            rate for rate in trials.rates("stable") if rate < low and trials.slots(rate) >= trials.confirm
+        ]
+        doubts = {rate: trials[rate].finding.doubt for rate in (low, *below)}
+        return max(rate * (1 - 1.2 * doubt) if doubt > 1e-9 else rate for rate, doubt in doubts.items())
 
     def _stable_end(self, low: float) -> float:
         """The highest stable rate that is beyond doubt, or failing that the highest."""

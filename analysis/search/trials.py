@@ -27,6 +27,7 @@ class Trial(NamedTuple):
     finding: Finding
     warnings: list[str]
     follows_plan: bool
+    repeats_last_look: bool  # whether the look before this one gave the same verdict
 
 
 class Trials:
@@ -108,7 +109,9 @@ class Trials:
             if time.monotonic() - began < _BETWEEN_CLOCK_READINGS_S:
                 stride *= 4
         trace = simulation.trace()
-        self._trials[rate] = Trial(*assess(trace), trace.meta["warnings"], follows_plan(trace))
+        verdict, finding = assess(trace)
+        repeats = rate in self._trials and self[rate].finding.word == finding.word
+        self._trials[rate] = Trial(verdict, finding, trace.meta["warnings"], follows_plan(trace), repeats)
 
 
 def lasting(scenario: netsim.Scenario) -> netsim.Scenario:

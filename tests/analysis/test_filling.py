@@ -72,6 +72,18 @@ def test_the_bracket_beside_a_close_pair_holds_its_capacity():
     assert 0.4 <= found.stable <= capacity.upper and capacity.lower <= found.unstable
 
 
+@SLOW
+def test_one_bad_spell_of_the_channel_does_not_set_the_unstable_end():
+    class BadSpell(netsim.Channel):
+        def rates(self, network, slot, rng):
+            return network.capacity_alone * (0.5 if 2000 <= slot < 4000 else 1.0)
+
+    scenario = line([4], 2.5, channel={"model": BadSpell}).replace({"flows.0.arrivals": "constant"})
+    assert words(scenario, 4000) == ["unstable"]
+    found = analysis.max_stable_rate(scenario, slots=4000, max_slots=16_000, tolerance=1)
+    assert 2.5 <= found.stable <= 4 < found.unstable
+
+
 def test_a_run_of_twenty_fades_gets_no_verdict_either_way():
     scenario = one_link(1.0, channel={"model": "rayleigh", "coherence_slots": 20}, record="summary")
     for rate, in_the_end in (5.0, "stable"), (15.0, "unstable"):
@@ -247,7 +259,7 @@ def test_links_that_are_on_and_off_carry_what_tassiulas_and_ephremides_found(loa
 @pytest.mark.release
 def test_the_bracket_of_links_that_are_on_and_off_is_within_three_per_cent():
     scenario = on_off_star(1.0)
-    found = analysis.max_stable_rate(scenario, max_slots=64_000)
+    found = analysis.max_stable_rate(scenario)
     print(found, scenario.total_rate)
     assert 0.97 <= found.stable / scenario.total_rate <= 1 <= found.unstable / scenario.total_rate <= 1.03
 
