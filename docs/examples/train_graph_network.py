@@ -27,18 +27,20 @@ parser = argparse.ArgumentParser()
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--small", action="store_true")
 arguments = parser.parse_args()
-TRAINING_LAYOUTS, STEPS, TEST_LAYOUTS, SLOTS = (10, 150, 1, 300) if arguments.small else (200, 8000, 3, 3000)
+TRAINING_LAYOUTS, STEPS, TEST_LAYOUTS, SLOTS = (10, 150, 1, 300) if arguments.small else (400, 8000, 5, 3000)
 FEATURES, ROUNDS, BATCH_SIZE, ENTROPY_BONUS, POWER_RANGE_DB = 16, 4, 32, 0.1, 20
 torch.manual_seed(arguments.seed)
 torch.set_num_threads(1)
 
 
-def layout(nodes, flows, seed, stretch=1.0):
-    """A random mesh that is as dense as the built-in one, until its sides are stretched."""
-    ends = np.random.default_rng(seed).permutation(nodes)[: 2 * flows].reshape(flows, 2) + 1
+def layout(nodes, flows, seed, aspect=1.0):
+    """A random mesh that is as dense as the built-in one, in a field `aspect` times as long as it is wide."""
+    rng = np.random.default_rng(seed)
+    ends = rng.permutation(nodes)[: 2 * flows].reshape(flows, 2) + 1
+    sides_m = 290 * np.sqrt([nodes * aspect, nodes / aspect])
     return netsim.Scenario(
         network={
-            "random": {"nodes": nodes, "side_m": 290 * nodes**0.5 * stretch},
+            "positions": rng.uniform(0, sides_m, (nodes, 2)),
             "spreading_gain": 1,
             "max_node_power_w": 5.0,
         },
@@ -53,14 +55,14 @@ def layout(nodes, flows, seed, stretch=1.0):
 # Collect problems
 # ----------------
 # The problems come from runs of a good policy, so their weights are those that real queues give. Ten nodes
-# that stand close together have room for only one link at a time, and would teach the model just that.
-# So some layouts are stretched until several links can send at once, as they can in a larger network.
+# in a square have room for only one link at a time, and would teach the model just that. So most fields
+# are long and narrow, and several links can send at once, as they can in a larger network.
 
 
 def collect(seeds):
     problems = []
     for seed in seeds:
-        scenario = layout(10, flows=2 + seed % 4, seed=seed, stretch=1 + seed % 5 / 2)
+        scenario = layout(10, flows=2 + seed % 4, seed=seed, aspect=2 ** (seed % 5))
         simulation = netsim.Simulation(scenario, "portfolio")
         for _ in range(15):
             simulation.step(10)
@@ -69,14 +71,15 @@ def collect(seeds):
 
 
 training = learning.batch(collect(range(100, 100 + TRAINING_LAYOUTS)))
-validation = learning.batch(collect(range(80, 80 + TRAINING_LAYOUTS // 10)))
+validation = learning.batch(collect(range(2000, 2000 + TRAINING_LAYOUTS // 10)))
 
 # %%
 # The model
 # ---------
 # Nodes pass messages along all pairs. Each node then chooses one of its links, or silence, and a power.
 # The power has a floor. Without one, the model learns to "send" at no power, which costs little in training
-# but deafens the node that does it.
+# but deafens the node that does it. Every input is bounded, since one huge value, from two nodes that stand
+# very close, would spread through the maxima and mislead all the others.
 
 
 class GraphNetwork(nn.Module):
@@ -98,18 +101,18 @@ class GraphNetwork(nn.Module):
         weight[problem, tx, rx] = batch.weight
         value = weight * rate / best_link_alone(batch)[:, None, None]
         relative_weight = weight / batch.weight.max(axis=1)[:, None, None]
-        features = np.stack([relative_weight, rate / 5, value, weight > 0], axis=-1)
+        features = np.stack([relative_weight, np.tanh(rate / 10) * 2, value, weight > 0], axis=-1)
 
         pairs = self.read_pair(torch.tensor(features, dtype=torch.float32))
         nodes = torch.zeros(*pairs.shape[:2], FEATURES)
         for message, update in zip(self.messages, self.updates, strict=True):
             to_sender, to_receiver = message(nodes, pairs).chunk(2, dim=-1)
-            nodes = update(torch.cat([nodes, to_sender.amax(dim=2), to_receiver.amax(dim=1)], dim=-1))
+            nodes = nodes + update(torch.cat([nodes, to_sender.amax(dim=2), to_receiver.amax(dim=1)], dim=-1))
 
         wish, power = self.decide(nodes, pairs).unbind(dim=-1)
         wish = wish.masked_fill(torch.tensor(weight == 0), -1e9)
         choice = torch.softmax(nn.functional.pad(wish, (0, 1)), dim=-1)  # the last choice is silence
-        share_of_limit = 10 ** (-POWER_RANGE_DB / 10 * torch.sigmoid(power - 2))
+        share_of_limit = 10 ** (-POWER_RANGE_DB / 10 * torch.sigmoid(power))
         return choice, share_of_limit[problem, tx, rx] * torch.tensor(batch.max_power_w).float()
 
 
@@ -147,7 +150,8 @@ def decided_powers(model, batch):
 # Train
 # -----
 # Under half duplex the objective is a step wherever a receiver starts to send, so the model is trained on
-# chances of being on. A bonus for entropy keeps it exploring, and the best model so far is kept.
+# chances of being on. A bonus for entropy keeps it exploring, and the best model so far is kept. Each
+# sender's weights are scaled at random, because the model's own queues will differ from those of its teacher.
 
 model, best_score, started = GraphNetwork(), -np.inf, time.process_time()
 optimiser = torch.optim.Adam(model.parameters(), lr=5e-3)
@@ -155,6 +159,8 @@ schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, STEPS)
 for step in range(1, STEPS + 1):
     chosen = torch.randint(len(training.weight), (BATCH_SIZE,)).numpy()
     batch = learning.Batch(*(field[chosen] for field in training))
+    by_sender = torch.exp(0.5 * torch.randn(batch.max_node_power_w.shape)).numpy()
+    batch = batch._replace(weight=batch.weight * np.take_along_axis(by_sender, batch.tx, axis=1))
     choice, power_w = model(batch)
     earned = learning.objective(batch, power_w, on=by_link(batch, choice))
     entropy = -(choice * torch.log(choice + 1e-9)).sum(dim=-1).mean()
@@ -182,31 +188,28 @@ class Learned(netsim.Policy):
         return netsim.Allocation(decided_powers(trained, learning.batch([problem]))[0])
 
 
-unseen = collect(range(20, 20 + TRAINING_LAYOUTS // 10))
+unseen = collect(range(20, 20 + 4 * TEST_LAYOUTS))
 shares = [netsim.solve(p, Learned).objective / netsim.solve(p, "portfolio").objective for p in unseen]
 print(f"On {len(unseen)} unseen problems it earns {np.mean(shares):.1%} of portfolio's objective.")
 
-rows = []
-for nodes in 10, 20:
+rows, policies = [], {"learned": Learned, "adaptive-sa": "adaptive-sa", "portfolio": "portfolio"}
+for nodes, flows in (10, 2), (20, 2), (20, 4):
     for seed in range(1, 1 + TEST_LAYOUTS):
-        scenario = layout(nodes, nodes // 5, seed).replace(slots=SLOTS)
-        lower = analysis.capacity(scenario, time_limit_s=2 if arguments.small else 60).lower
-        for name, policy in {
-            "learned": Learned,
-            "adaptive-sa": "adaptive-sa",
-            "portfolio": "portfolio",
-        }.items():
+        scenario = layout(nodes, flows, seed).replace(slots=SLOTS)
+        lower = analysis.capacity(scenario, time_limit_s=2 if arguments.small else 5).lower
+        for name, policy in policies.items():
             second_half = netsim.run(scenario, policy, rate=0.7 * lower).slots[SLOTS // 2 :]
             share = second_half["delivered"].sum() / second_half["arrived"].sum()
-            rows.append({"nodes": nodes, "layout": seed, "policy": name, "delivered": share})
+            rows.append({"nodes": nodes, "flows": flows, "layout": seed, "policy": name, "delivered": share})
 results = pd.DataFrame(rows)
-table = results.pivot(index=["nodes", "layout"], columns="policy", values="delivered")
-print(
-    "Share of the traffic delivered, at 70% of a rate that the network can carry:", table.round(3), sep="\n"
-)
+table = results.pivot(index=["nodes", "flows", "layout"], columns="policy", values="delivered")
+print("Share of the traffic delivered, at 70% of a rate that the network can carry:")
+print(table.round(3))
 
-table.index = [f"{nodes} nodes\nlayout {seed}" for nodes, seed in table.index]
-axes = table.plot.bar(rot=0, figsize=(8, 4), ylabel="Share delivered in the second half", ylim=(0, 1.15))
-axes.legend(ncols=3, loc="upper center", frameon=False)
-axes.set_title("Unseen layouts, loaded to 70% of a rate that they can carry")
-plt.savefig("graph-network.png", bbox_inches="tight")
+figure, panels = plt.subplots(1, 3, figsize=(11, 4), sharey=True, layout="constrained")
+for axes, ((nodes, flows), own) in zip(panels, table.groupby(["nodes", "flows"]), strict=True):
+    own.loc[nodes, flows].plot.bar(ax=axes, rot=0, legend=False, title=f"{nodes} nodes, {flows} flows")
+panels[0].set_ylabel("Share delivered in the second half")
+figure.suptitle("Unseen layouts, loaded to 70% of a rate that they can carry")
+figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+figure.savefig("graph-network.png")
