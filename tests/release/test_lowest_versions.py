@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-TEST_TOOLS = ("hypothesis", "markdown-it-py", "playwright", "pytest", "pytest-xdist")
+TEST_TOOLS = ("hypothesis", "markdown-it-py", "numpydoc", "playwright", "pytest", "pytest-xdist")
 # What CI runs at the lower bounds. Between them, these call each library.
 SAMPLE = (
     "tests/netsim/compiling",
